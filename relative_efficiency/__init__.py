@@ -1,0 +1,86 @@
+"""How many fewer patients will a trial need if it adjusts for baseline covariates, and how sure is that?
+
+The method is that of Li, Li and Luedtke, "Estimating the Efficiency Gain of Covariate-Adjusted Analyses in
+Future Clinical Trials Using External Data" (arXiv 2104.14752).
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from . import datasets as datasets
+    from . import plots as plots
+    from .base import RelativeEfficiencyEstimator as RelativeEfficiencyEstimator
+    from .cli.report import write_report as write_report
+    from .estimands.continuous import AverageTreatmentEffect as AverageTreatmentEffect
+    from .estimands.custom import CustomEstimand as CustomEstimand
+    from .estimands.ordinal import DifferenceInMeans as DifferenceInMeans
+    from .estimands.ordinal import LogOddsRatio as LogOddsRatio
+    from .estimands.ordinal import MannWhitney as MannWhitney
+    from .estimands.survival import RelativeRisk as RelativeRisk
+    from .estimands.survival import RestrictedMeanSurvivalTime as RestrictedMeanSurvivalTime
+    from .estimands.survival import RiskDifference as RiskDifference
+    from .exceptions import CensoringWarning as CensoringWarning
+    from .exceptions import ConvergenceWarning as ConvergenceWarning
+    from .exceptions import IntervalWarning as IntervalWarning
+    from .exceptions import OverfittingWarning as OverfittingWarning
+    from .exceptions import RelativeEfficiencyWarning as RelativeEfficiencyWarning
+    from .exceptions import SeparationWarning as SeparationWarning
+    from .exceptions import SmallSampleWarning as SmallSampleWarning
+    from .inference.confidence_set import ConfidenceSet as ConfidenceSet
+    from .inference.double_bootstrap import DoubleBootstrap as DoubleBootstrap
+    from .inference.strategy import ConfidenceStrategy as ConfidenceStrategy
+    from .inference.union_with_one import UnionWithOne as UnionWithOne
+    from .inference.wald import Wald as Wald
+    from .inputs.trial_censoring import TrialCensoring as TrialCensoring
+    from .planning.comparison import compare as compare
+    from .planning.population import match_population as match_population
+    from .planning.ranking import rank_covariates as rank_covariates
+    from .planning.trial_plan import TrialPlan as TrialPlan
+
+# Names load on first use, so that `--help` and bootstrap workers start without scikit-learn.
+_EXPORTS = {
+    "base": ["RelativeEfficiencyEstimator"],
+    "cli.report": ["write_report"],
+    "estimands.continuous": ["AverageTreatmentEffect"],
+    "estimands.custom": ["CustomEstimand"],
+    "estimands.ordinal": ["DifferenceInMeans", "LogOddsRatio", "MannWhitney"],
+    "estimands.survival": ["RelativeRisk", "RestrictedMeanSurvivalTime", "RiskDifference"],
+    "exceptions": [
+        "CensoringWarning",
+        "ConvergenceWarning",
+        "IntervalWarning",
+        "OverfittingWarning",
+        "RelativeEfficiencyWarning",
+        "SeparationWarning",
+        "SmallSampleWarning",
+    ],
+    "inference.confidence_set": ["ConfidenceSet"],
+    "inference.double_bootstrap": ["DoubleBootstrap"],
+    "inference.strategy": ["ConfidenceStrategy"],
+    "inference.union_with_one": ["UnionWithOne"],
+    "inference.wald": ["Wald"],
+    "inputs.trial_censoring": ["TrialCensoring"],
+    "planning.comparison": ["compare"],
+    "planning.population": ["match_population"],
+    "planning.ranking": ["rank_covariates"],
+    "planning.trial_plan": ["TrialPlan"],
+}
+_HOME = {name: module for module, names in _EXPORTS.items() for name in names}
+_MODULES = ["datasets", "exceptions", "plots"]
+
+__all__ = sorted(_HOME)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f".{name}", __name__)
+    if name in _HOME:
+        return getattr(import_module(f".{_HOME[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_MODULES, "__version__"]

@@ -1,0 +1,297 @@
+"""The base class of every estimator: ``fit``, ``score``, ``summary`` and ``plan``."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .core.alternatives import Alternative
+from .core.arrays import Array
+from .core.notes import Notes, quoted
+from .core.trials import Trials
+from .core.variances import Variances
+from .exceptions import SeparationWarning
+from .inference.choice import choose_strategy
+from .inference.strategy import Evidence, Inference
+from .inputs.covariates import Covariates, as_table, column_names
+from .inputs.parameters import check_choice, check_number, resolve_seed
+from .inputs.sample import Sample, aligned_outcome, read_new_table, read_sample
+from .planning.forecast import Forecast
+from .planning.trial_plan import TrialPlan
+from .summary import Summary
+
+# Real baseline covariates never remove this much of the variance.
+_TOO_GOOD = 0.01
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What a subclass finds in one sample.
+
+    ``variances``, ``alternative`` and ``score`` are None for an estimand with no influence function.
+    ``outcomes`` and ``definition`` let ``compare`` tell whether two fits can be paired.
+    """
+
+    variances: Variances | None
+    learners: list[Any]
+    slopes: int | None
+    method: dict[str, str]
+    alternative: Alternative | None
+    score: Callable[[Sample], float] | None
+    outcomes: tuple[Array, ...]
+    definition: tuple[Any, ...]
+
+
+class RelativeEfficiencyEstimator(BaseEstimator, ABC):
+    r"""The base of every estimator: how much does adjusting for baseline covariates shrink a trial?
+
+    The relative efficiency is :math:`\phi = \sigma^2_{adjusted} / \sigma^2_{unadjusted}`, for a future trial
+    whose patients resemble those given to :meth:`fit`. A share :math:`1 - \phi` of its patients is saved.
+
+    These parameters are common to the subclasses, and all are keyword-only.
+
+    Parameters
+    ----------
+    learner : None, str or estimator, default None
+        ``None`` or ``"series"``: the working model, with terms added by BIC. ``"regularized"``, ``"forest"``
+        or ``"ensemble"``: a preset. Or any estimator, pipeline or search object.
+    cv : "auto", None, int or splitter, default "auto"
+        ``"auto"`` fits the series and the working models in sample, and cross-fits all else in 5 folds.
+        ``None`` is in sample.
+    ci : {"wald", "union-with-one", "double-bootstrap"} or ConfidenceStrategy, default "wald"
+    confidence_level : float, default 0.95
+    bias_correction : bool, default True
+        Remove the optimism of a model fitted in sample. ``False`` gives the paper's estimator.
+    preprocess : bool, default True
+        Encode categories and fill gaps. ``False`` hands X to the learner as it came.
+    random_state : int, default 0
+        Seeds the folds, the resamples and any unseeded learner.
+    n_jobs : int, optional
+        Processes for the folds and the resamples, through joblib. It does not change the result.
+
+    Attributes
+    ----------
+    relative_efficiency_, std_error_ : float
+    confidence_set_ : ConfidenceSet
+    variance_unadjusted_, variance_adjusted_ : float
+        A trial of N patients with a treated share :math:`\pi` has these variances over :math:`N\pi(1 - \pi)`.
+    influence_ : ndarray or None
+        Each patient's influence on the relative efficiency; None for a :class:`CustomEstimand`.
+    learners_ : list
+        The fitted learner of each fold, or the one fitted in sample.
+    n_features_in_ : int
+    feature_names_in_ : ndarray
+        Set where X's columns have names.
+
+    Examples
+    --------
+    >>> from relative_efficiency import MannWhitney, datasets
+    >>> X, y = datasets.simulate_hospital(1000, random_state=1)
+    >>> estimator = MannWhitney().fit(X, y)
+    >>> 0.842 in estimator.confidence_set_
+    True
+    """
+
+    ci: Any
+    confidence_level: float
+    bias_correction: bool
+    preprocess: bool
+    random_state: Any
+    n_jobs: int | None
+
+    def fit(self, X: Any, y: Any, population_weight: Any = None) -> Self:
+        """Estimate the relative efficiency from past control patients.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (patients, covariates)
+            Baseline covariates: numbers, labels or booleans, with or without gaps.
+        y : array-like
+            Outcomes, with none missing.
+        population_weight : array-like, optional
+            Weights that depend on the covariates alone, for a trial with another mix of patients. See
+            :func:`match_population`.
+        """
+        self._check_parameters()
+        strategy, seed, notes = choose_strategy(self.ci), resolve_seed(self.random_state), Notes()
+        table = as_table(X)
+        sample, used = read_sample(table, y, population_weight, self.preprocess, notes)
+        trials = self._trials(sample) if strategy._simulates_trials else None
+        analysis = self._analyse(sample, seed, notes)
+        evidence = replace(self._evidence(sample, analysis, seed), _trials=trials)
+        inference = strategy._infer(evidence, self.confidence_level)
+        inference = replace(
+            inference,
+            confidence_set=replace(inference.confidence_set, confidence_level=self.confidence_level),
+        )
+        notes.merge(inference.notes)
+        if inference.estimate < _TOO_GOOD and not any(note.warning for note in notes):
+            notes.add(
+                "The covariates predict the outcome almost perfectly. Check that none of them was measured after "
+                "baseline or derived from the outcome.",
+                SeparationWarning,
+            )
+        notes.warn()
+        # Nothing is set until here, so a fit that fails or is interrupted leaves the estimator as it was.
+        self._keep_results(table, used, sample, analysis, evidence, inference, notes)
+        return self
+
+    def score(self, X: Any, y: Any) -> float:
+        """The share of variance that the fitted adjustment removes on these other patients.
+
+        Higher is better, and 0 is no better than the fit's own mean or survival curve. A category that the
+        fit never saw counts as the commonest one.
+        """
+        check_is_fitted(self)
+        if self._scorer is None:
+            raise ValueError(
+                f"{type(self).__name__} has no influence function, so it has no score. Fit each candidate, and use compare()."
+            )
+        names = getattr(self, "feature_names_in_", None)
+        table = read_new_table(X, names, self.n_features_in_, type(self).__name__)
+        outcome = aligned_outcome(table, y)
+        covariates = Covariates(table, self._encoding.encode(table), self._encoding, self._preprocessed)
+        return self._scorer(
+            Sample(covariates.framed_as(self._frame_columns), outcome, np.ones(len(covariates)))
+        )
+
+    def summary(self) -> Summary:
+        """The result in words and figures, with the method and the notes."""
+        check_is_fitted(self)
+        return self._summary
+
+    def plan(
+        self,
+        effect: float | None = None,
+        *,
+        n_unadjusted: int | None = None,
+        power: float = 0.9,
+        alpha: float = 0.05,
+        sides: int = 2,
+        allocation: float = 0.5,
+        margin: float | None = None,
+        dropout: float = 0.0,
+    ) -> TrialPlan:
+        """The size of a trial, with and without this adjustment.
+
+        Parameters
+        ----------
+        effect : float, optional
+            The true effect, treated against control, in the estimand's own unit.
+        n_unadjusted : int, optional
+            In place of ``effect``: the total size worked out elsewhere for this power, before dropout.
+        power : float, default 0.9
+        alpha : float, default 0.05
+        sides : {1, 2}, default 2
+        allocation : float, default 0.5
+            The treated share: 2/3 for 2:1.
+        margin : float, optional
+            For non-inferiority, the worst acceptable effect in the same unit: 1.3 for a relative risk, say, or
+            -2 for a mean where higher is better.
+        dropout : float, default 0
+            The share who give no outcome. Censoring belongs in ``trial_censoring`` instead.
+        """
+        check_is_fitted(self)
+        return TrialPlan(
+            self._forecast, effect, n_unadjusted, power, alpha, sides, allocation, margin, dropout
+        )
+
+    @abstractmethod
+    def _estimand(self) -> str:
+        """The effect in a few words, for titles."""
+
+    @abstractmethod
+    def _analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
+        """Read the outcome, fit the models and estimate the variances, without changing ``self``."""
+
+    @abstractmethod
+    def _trials(self, sample: Sample) -> Trials:
+        """The pair of estimators for the double bootstrap, or an error that says what to use."""
+
+    def _check_parameters(self) -> None:
+        check_number("confidence_level", self.confidence_level, 0, 1)
+        check_choice("bias_correction", self.bias_correction, (True, False))
+        check_choice("preprocess", self.preprocess, (True, False))
+        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
+            raise ValueError(
+                f"n_jobs must be None, a number of processes, or -1 for all cores; got {quoted(self.n_jobs)}."
+            )
+
+    def _evidence(self, sample: Sample, analysis: Analysis, seed: int) -> Evidence:
+        def refit(rows: Array) -> Evidence:
+            part = sample.take(rows)
+            return self._evidence(part, self._analyse(part, seed, Notes()), seed)
+
+        return Evidence(analysis.variances, sample.weights, refit, seed, self.n_jobs, self.bias_correction)
+
+    def _keep_results(
+        self,
+        table: Any,
+        used: Array,
+        sample: Sample,
+        analysis: Analysis,
+        evidence: Evidence,
+        inference: Inference,
+        notes: Notes,
+    ) -> None:
+        self.relative_efficiency_ = float(inference.estimate)
+        self.std_error_ = float(inference.std_error)
+        self.confidence_set_ = inference.confidence_set
+        self.influence_: Array | None = None
+        relative_influence = None
+        if evidence.has_influence:
+            self.variance_unadjusted_ = evidence.variances.unadjusted
+            # Weights have mean 1 over all the rows given, those of weight 0 among them.
+            self.influence_ = np.zeros(len(used))
+            self.influence_[used] = evidence.influence / used.mean()
+            relative_influence = evidence.variances.influence / evidence.variances.ratio
+        elif inference.bootstrap:
+            self.variance_unadjusted_ = inference.bootstrap.variance_unadjusted
+        self.variance_adjusted_ = self.relative_efficiency_ * self.variance_unadjusted_
+        self.learners_ = analysis.learners
+        self.n_features_in_ = table.shape[1]
+        framed = isinstance(table, pd.DataFrame)
+        vars(self).pop("feature_names_in_", None)
+        if framed and all(isinstance(name, str) for name in table.columns):
+            self.feature_names_in_ = np.array(table.columns, dtype=object)
+
+        self._encoding, self._preprocessed = sample.covariates.encoding, self.preprocess
+        self._frame_columns = table.columns if framed else None
+        self._scorer = analysis.score
+        self._summary = Summary(
+            self._estimand(),
+            self.relative_efficiency_,
+            self.std_error_,
+            self.confidence_set_,
+            self.variance_unadjusted_,
+            len(sample),
+            evidence.effective_size,
+            tuple(column_names(table)),
+            {**analysis.method, "interval": inference.method},
+            tuple(notes),
+        )
+        self._forecast = Forecast(
+            self._estimand(),
+            inference,
+            evidence.effective_size,
+            analysis.slopes,
+            analysis.alternative,
+            relative_influence,
+            analysis.definition,
+            (*analysis.outcomes, sample.weights),
+            table.index[used] if framed else None,
+            any(note.warning for note in notes),
+        )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.sparse = True
+        return tags

@@ -1,0 +1,36 @@
+"""The array type, and weighted sums that do not copy a large design."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+_CELLS_PER_BLOCK = 2**18
+
+
+def blocks(length: int, width: int, cells: int = _CELLS_PER_BLOCK) -> Iterator[slice]:
+    """Cut ``length`` rows of ``width`` numbers into slices of about ``cells`` numbers."""
+    step = max(1, cells // max(1, width))
+    return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def weighted_mean(values: Array, weights: Array) -> float:
+    return float(weights @ values / weights.sum())
+
+
+def weighted_gram(design: Array, weights: Array) -> Array:
+    """``design' diag(weights) design``."""
+    if weights.min() == weights.max():
+        return weights[0] * (design.T @ design)
+    gram = np.zeros((design.shape[1],) * 2)
+    for rows in blocks(*design.shape):
+        gram += (design[rows] * weights[rows, None]).T @ design[rows]
+    return gram
+
+
+def effective_size(weights: Array) -> float:
+    """Kish's effective sample size."""
+    return float(weights.sum() ** 2 / (weights @ weights))

@@ -1,0 +1,62 @@
+"""The two variances, their influence functions, and the ratio that follows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array, weighted_mean
+
+# A perfect fit leaves rounding error alone. The floor keeps logarithms finite.
+SMALLEST_RATIO = 1e-12
+
+
+@dataclass(frozen=True)
+class Variances:
+    """Plug-in variances of the unadjusted and the adjusted estimator.
+
+    The influence values already carry the population weights. ``optimism`` is the factor that removes
+    the bias of a model fitted in sample; nothing else here includes it.
+    """
+
+    unadjusted: float
+    adjusted: float
+    unadjusted_influence: Array
+    adjusted_influence: Array
+    optimism: float = 1.0
+
+    @classmethod
+    def from_losses(
+        cls,
+        unadjusted: Array,
+        adjusted: Array,
+        weights: Array,
+        unadjusted_extra: Array | float = 0.0,
+        adjusted_extra: Array | float = 0.0,
+    ) -> "Variances":
+        """Each variance is a mean loss; ``extra`` is the influence of what was estimated inside it."""
+        plain, reduced = weighted_mean(unadjusted, weights), weighted_mean(adjusted, weights)
+        return cls(
+            plain,
+            reduced,
+            weights * (unadjusted - plain + unadjusted_extra),
+            weights * (adjusted - reduced + adjusted_extra),
+        )
+
+    @property
+    def ratio(self) -> float:
+        return max(self.adjusted / self.unadjusted, SMALLEST_RATIO)
+
+    @cached_property
+    def influence(self) -> Array:
+        ratio = self.adjusted / self.unadjusted
+        return (self.adjusted_influence - ratio * self.unadjusted_influence) / self.unadjusted
+
+
+def standard_error(influence: Array) -> float:
+    return float(np.std(influence) / np.sqrt(len(influence)))
+
+
+def degrees_of_freedom_factor(size: float, slopes: int, already_removed: int = 0) -> float:
+    """The optimism of fitting ``slopes`` by least squares, past those ``already_removed``."""
+    return (size - 1 - already_removed) / (size - 1 - slopes)

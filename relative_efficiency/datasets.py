@@ -1,0 +1,93 @@
+"""Example data: two real studies that ship with scikit-learn and scikit-survival, and the paper's designs."""
+
+import numpy as np
+import pandas as pd
+import sklearn.datasets
+import sksurv.datasets
+
+__all__ = ["hospital_population", "load_actg320", "load_diabetes", "simulate_hospital", "simulate_survival"]
+
+# Table 1 of the paper, in percent: seven age groups, and the outcomes within each.
+_AGE_SHARES = np.array([1, 9, 12, 13, 18, 22, 25])
+_OUTCOME_SHARES = np.array(
+    [[0, 0, 100], [1, 18, 81], [3, 32, 65], [8, 31, 61], [11, 37, 52], [17, 47, 36], [37, 35, 28]]
+)
+_OUTCOMES = ["death", "ICU", "no ICU"]
+
+
+def load_diabetes() -> tuple[pd.DataFrame, pd.Series]:
+    """442 patients' ten baseline measurements, and the progression of their diabetes a year later.
+
+    From Efron, Hastie, Johnstone and Tibshirani (2004), as scikit-learn ships it, in the original units.
+
+    Examples
+    --------
+    >>> load_diabetes()[0].shape
+    (442, 10)
+    """
+    return sklearn.datasets.load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+
+
+def load_actg320() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The control arm of ACTG 320: four baseline covariates, and days to AIDS or death.
+
+    From Hammer and others (1997), as scikit-survival ships it. The covariates are age, CD4 count, Karnofsky
+    score and months of prior zidovudine.
+
+    Examples
+    --------
+    >>> X, y = load_actg320()
+    >>> len(X), int(y["event"].sum())
+    (577, 63)
+    """
+    X, y = sksurv.datasets.load_aids()
+    control = (X["tx"] == "0").to_numpy()
+    covariates = X.loc[control, ["age", "cd4", "karnof", "priorzdv"]].astype(float).reset_index(drop=True)
+    return covariates, pd.DataFrame({"time": y["time"][control], "event": y["censor"][control]})
+
+
+def hospital_population() -> tuple[pd.DataFrame, pd.Series]:
+    """The paper's design of hospitalised Covid-19 patients, as 10,000 rows in its exact proportions.
+
+    X is the age group, from 1 to 7. y is ordered: death, ICU and survived, no ICU and survived. The paper
+    takes the proportions from a 2020 report of the US Centers for Disease Control and Prevention.
+
+    Examples
+    --------
+    >>> hospital_population()[1].value_counts(sort=False).to_dict()
+    {'death': 1646, 'ICU': 3524, 'no ICU': 4830}
+    """
+    cells = np.repeat(np.arange(_OUTCOME_SHARES.size), (_AGE_SHARES[:, None] * _OUTCOME_SHARES).ravel())
+    outcome = pd.Categorical.from_codes(cells % 3, _OUTCOMES, ordered=True)
+    return pd.DataFrame({"age_group": cells // 3 + 1}), pd.Series(outcome, name="outcome")
+
+
+def simulate_hospital(n: int = 1000, random_state: int | None = 0) -> tuple[pd.DataFrame, pd.Series]:
+    """``n`` patients drawn from :func:`hospital_population`.
+
+    Examples
+    --------
+    >>> simulate_hospital(200)[0].shape
+    (200, 1)
+    """
+    X, y = hospital_population()
+    rows = np.random.default_rng(random_state).integers(len(y), size=n)
+    return X.iloc[rows].reset_index(drop=True), y.iloc[rows].reset_index(drop=True)
+
+
+def simulate_survival(n: int = 1000, random_state: int | None = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """``n`` patients of the paper's survival design.
+
+    The covariate w is uniform on (0, 1), events have hazard (1 + 9w) / 10, and censoring has hazard 0.1.
+
+    Examples
+    --------
+    >>> list(simulate_survival(200)[1])
+    ['time', 'event']
+    """
+    rng = np.random.default_rng(random_state)
+    covariate = rng.uniform(size=n)
+    event, censoring = rng.exponential(10 / (1 + 9 * covariate)), rng.exponential(10, n)
+    return pd.DataFrame({"w": covariate}), pd.DataFrame(
+        {"time": np.minimum(event, censoring), "event": event <= censoring}
+    )

@@ -1,0 +1,1 @@
+"""The public estimators, one file for each kind of outcome."""

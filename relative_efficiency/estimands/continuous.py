@@ -1,0 +1,42 @@
+"""The estimand for a continuous outcome."""
+
+from ..core.alternatives import LocationShift
+from ..core.arrays import weighted_mean
+from ..core.notes import Notes
+from ..inputs.outcomes import read_numbers, refuse_constant
+from ..inputs.sample import Sample
+from ..learners.score_models import Target
+from .fully_observed import FullyObservedEstimator, ScoredOutcome
+
+
+class AverageTreatmentEffect(FullyObservedEstimator):
+    r"""The gain from adjustment for a difference in means, :math:`E(Y \mid treated) - E(Y \mid control)`.
+
+    Fully adjusted, :math:`\phi = E\,var(Y \mid W) / var(Y)`. With the working model, the numerator is the
+    residual variance of least squares.
+
+    Parameters
+    ----------
+    adjustment : {"full", "working"}, default "full"
+        The efficient estimator, or a linear model in each arm.
+    learner, cv, ci, confidence_level, bias_correction, preprocess, random_state, n_jobs
+        See :class:`RelativeEfficiencyEstimator`, which also lists the attributes.
+
+    Examples
+    --------
+    >>> from relative_efficiency import AverageTreatmentEffect, datasets
+    >>> estimator = AverageTreatmentEffect(adjustment="working").fit(*datasets.load_diabetes())
+    >>> print(f"{estimator.relative_efficiency_:.3f} ({estimator.confidence_set_})")
+    0.493 (0.433 to 0.558)
+    """
+
+    def _estimand(self) -> str:
+        return "average treatment effect"
+
+    def _read_outcome(self, sample: Sample, notes: Notes) -> ScoredOutcome:
+        values = read_numbers(sample.y)
+        refuse_constant(values)
+        mean = weighted_mean(values, sample.weights)
+        variance = weighted_mean((values - mean) ** 2, sample.weights)
+        description = f"mean {mean:.4g}, standard deviation {variance**0.5:.4g}"
+        return ScoredOutcome(Target(values), description, LocationShift(variance), read_numbers)

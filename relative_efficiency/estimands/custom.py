@@ -1,0 +1,186 @@
+"""Any pair of estimators that the user can write as functions of one trial."""
+
+import pickle
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..base import Analysis, RelativeEfficiencyEstimator
+from ..core.arrays import Array, blocks
+from ..core.notes import Notes
+from ..core.resampling import EstimatorError
+from ..core.standardise import standardise
+from ..core.trials import Trials
+from ..inputs.covariates import take_rows
+from ..inputs.sample import Sample
+from ..inputs.values import as_floats, factorise, refuse_gaps
+
+TrialEstimator = Callable[[Any, Array, Any], float]
+
+
+class CustomEstimand(RelativeEfficiencyEstimator):
+    r"""The gain of the user's own adjusted estimator over their unadjusted one, by the double bootstrap.
+
+    :math:`\phi = var(adjusted) / var(unadjusted)` over simulated trials with no treatment effect. Both must
+    estimate the same effect, and the adjusted one should be a smooth, parametric fit. There is no influence
+    function, so ``score``, Wald intervals and a plan from an effect size are not available; a plan from
+    ``n_unadjusted`` is.
+
+    Parameters
+    ----------
+    unadjusted, adjusted : callable
+        Each is ``f(X, a, y) -> float`` on one trial. ``a`` is an array with 1 for treated and 0 for control.
+        X is encoded as numbers unless ``preprocess=False``, and is a frame if it came as one. y is an array,
+        or a frame or Categorical Series if it came as one. Return infinity for a trial with no finite
+        estimate, which is counted and left out; NaN is an error.
+    ci : "double-bootstrap" or DoubleBootstrap, default "double-bootstrap"
+    confidence_level, bias_correction, preprocess, random_state, n_jobs
+        See :class:`RelativeEfficiencyEstimator`, which also lists the attributes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from relative_efficiency import CustomEstimand, DoubleBootstrap, datasets
+    >>> def difference(X, a, y):
+    ...     return y[a == 1].mean() - y[a == 0].mean()
+    >>> def ancova(X, a, y):
+    ...     return np.linalg.lstsq(np.column_stack([a, np.ones(len(a)), X]), y)[0][0]
+    >>> X, y = datasets.load_diabetes()
+    >>> strategy = DoubleBootstrap(n_outer=10, n_inner=100, trial_size=500)
+    >>> estimator = CustomEstimand(unadjusted=difference, adjusted=ancova, ci=strategy)
+    >>> 0.66 in estimator.fit(X[["bmi"]].to_numpy(), y).confidence_set_
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        unadjusted: TrialEstimator | None = None,
+        adjusted: TrialEstimator | None = None,
+        ci: Any = "double-bootstrap",
+        confidence_level: float = 0.95,
+        bias_correction: bool = True,
+        preprocess: bool = True,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.unadjusted = unadjusted
+        self.adjusted = adjusted
+        self.ci = ci
+        self.confidence_level = confidence_level
+        self.bias_correction = bias_correction
+        self.preprocess = preprocess
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _estimand(self) -> str:
+        return "custom estimand"
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        for name, function in (("unadjusted", self.unadjusted), ("adjusted", self.adjusted)):
+            if not callable(function):
+                raise ValueError(
+                    f"{name} must be a function f(X, a, y) that returns one trial's estimate; got {function!r}."
+                )
+
+    def _analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
+        method = {
+            "adjustment": f"the function {_name(self.adjusted)}, against {_name(self.unadjusted)}",
+            "bias_correction": "in-sample optimism removed, as the resamples measure it"
+            if self.bias_correction
+            else "none",
+        }
+        slopes = len(standardise(sample.covariates.matrix)[1].kept)
+        return Analysis(
+            None, [], slopes, method, None, None, _outcome_codes(sample.y), (_name(self.unadjusted),)
+        )
+
+    def _trials(self, sample: Sample) -> Trials:
+        assert self.unadjusted and self.adjusted
+        _outcome_codes(sample.y)
+        plain = isinstance(sample.y, pd.Series) and not isinstance(sample.y.dtype, pd.CategoricalDtype)
+        functions = {"unadjusted": self.unadjusted, "adjusted": self.adjusted}
+        return FunctionTrials(
+            functions, sample.covariates.for_learner(), sample.y.to_numpy() if plain else sample.y
+        )
+
+
+@dataclass(frozen=True)
+class FunctionTrials:
+    """Trials drawn patient by patient, for functions that take rows."""
+
+    functions: dict[str, TrialEstimator]
+    X: Any
+    y: Any
+
+    def simulate(
+        self,
+        patients: Array,
+        weights: Array,
+        count: int,
+        size: int,
+        allocation: float,
+        rng: np.random.Generator,
+    ) -> Iterator[tuple[Array, Array]]:
+        shares = None if weights.min() == weights.max() else weights / weights.sum()
+        for batch in blocks(count, 1, 100):
+            estimates = np.full((2, batch.stop - batch.start), np.nan)
+            for trial in estimates.T:
+                rows, treated = rng.choice(patients, size, p=shares), rng.random(size) < allocation
+                if 0 < treated.sum() < size:
+                    trial[:] = [self._call(role, rows, treated) for role in self.functions]
+            yield estimates[0], estimates[1]
+
+    def _call(self, role: str, rows: Array, treated: Array) -> float:
+        # Each function gets its own copy of the trial, which it may change.
+        X, y = (_renumbered(take_rows(part, rows)) for part in (self.X, self.y))
+        subject = f"The {role} function {_name(self.functions[role])}"
+        try:
+            result = self.functions[role](X, treated.astype(int), y)
+        except Exception as error:
+            message = f"{subject} raised {type(error).__name__} on a simulated trial: {error}"
+            raise EstimatorError(message, _portable(error)) from error
+        value = np.asarray(result)
+        if value.size != 1 or value.dtype.kind not in "iuf" or np.isnan(value).any():
+            shown = "NaN" if value.size == 1 and value.dtype.kind == "f" else f"{result!r:.60}"
+            raise EstimatorError(
+                f"{subject} returned {shown} on a simulated trial. It must return one number, or infinity for a "
+                "trial with no finite estimate."
+            )
+        return float(value.item())
+
+
+def _renumbered(data: Any) -> Any:
+    return data.reset_index(drop=True) if isinstance(data, pd.DataFrame | pd.Series) else data
+
+
+def _name(function: Any) -> str:
+    return repr(getattr(getattr(function, "func", function), "__name__", type(function).__name__))
+
+
+def _portable(error: Exception) -> Exception:
+    """The error itself if it can come back from a worker, else its text."""
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(repr(error))
+    return error
+
+
+def _outcome_codes(y: Any) -> tuple[Array, ...]:
+    """y of any form as numbers, once it is known to be complete and to vary."""
+    frame = pd.DataFrame(y)
+    codes = []
+    for _, column in frame.items():
+        numeric = pd.api.types.is_numeric_dtype(column.dtype)
+        codes.append(as_floats(column, "The outcome y").copy() if numeric else factorise(column)[0])
+        refuse_gaps(column, np.isnan(codes[-1]) if numeric else codes[-1] < 0, "The outcome y")
+    if not any(np.ptp(column) for column in codes):
+        raise ValueError(
+            "The outcome y is constant, so there is no variance to remove. Check the column and the patients chosen."
+        )
+    return tuple(codes)

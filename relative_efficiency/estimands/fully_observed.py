@@ -1,0 +1,203 @@
+"""What the continuous and ordinal estimands share: a score, its regression, and the squared residuals."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..base import Analysis, RelativeEfficiencyEstimator
+from ..core.alternatives import Alternative
+from ..core.arrays import Array, weighted_mean
+from ..core.contrasts import Contrast
+from ..core.notes import Notes, quoted
+from ..core.ordinal import marginal_moments, score_influence
+from ..core.trials import Trials, WorkingModelTrials
+from ..core.variances import Variances
+from ..inputs.parameters import check_choice
+from ..inputs.sample import Sample
+from ..learners.adapters import ConstantScore
+from ..learners.choice import check_learner, describe_correction, is_series, note_overfitting, score_model
+from ..learners.cross_fitting import CrossFit, Folds, cross_fit, make_folds
+from ..learners.linear_start import linear_start
+from ..learners.score_models import InSample, ScoreModel, Target
+
+
+@dataclass(frozen=True)
+class ScoredOutcome:
+    """An outcome as the score whose mean the arms compare. ``rescore`` does the same for a new y."""
+
+    target: Target
+    description: str
+    alternative: Alternative
+    rescore: Callable[[Any], Array]
+    contrast: Contrast | None = None
+    cdf: Array | None = None
+
+    def score_influence(
+        self, residuals: Array, weights: Array, moments: Array | None = None
+    ) -> Array | float:
+        """What estimating the scores adds to the influence of the mean squared residual."""
+        if self.contrast is None or self.cdf is None or self.target.codes is None:
+            return 0.0
+        if moments is None:
+            moments = marginal_moments(residuals, self.target.codes, self.cdf, weights)
+        return score_influence(self.contrast, self.target.codes, self.cdf, moments)
+
+
+class FullyObservedEstimator(RelativeEfficiencyEstimator):
+    def __init__(
+        self,
+        *,
+        adjustment: str = "full",
+        learner: Any = None,
+        cv: Any = "auto",
+        ci: Any = "wald",
+        confidence_level: float = 0.95,
+        bias_correction: bool = True,
+        preprocess: bool = True,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.adjustment = adjustment
+        self.learner = learner
+        self.cv = cv
+        self.ci = ci
+        self.confidence_level = confidence_level
+        self.bias_correction = bias_correction
+        self.preprocess = preprocess
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    @abstractmethod
+    def _read_outcome(self, sample: Sample, notes: Notes) -> ScoredOutcome:
+        """Check y, and score it."""
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice("adjustment", self.adjustment, ("full", "working"))
+        check_learner("learner", self.learner)
+        if self.adjustment == "working" and self.learner is not None:
+            raise ValueError(
+                f"adjustment='working' is a fixed model and takes no learner; got learner={quoted(self.learner)}. Use "
+                "adjustment='full' with the learner, or leave learner=None."
+            )
+
+    def _analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
+        outcome = self._read_outcome(sample, notes)
+        target = outcome.target
+        strata = (
+            target.codes
+            if target.codes is not None and target.few_levels
+            else np.zeros(len(sample), dtype=int)
+        )
+        folds = make_folds(self.cv, is_series(self.learner), sample.covariates.table, strata, seed)
+        if folds is None:
+            fitted, variances = self._in_sample(sample, outcome, seed, notes)
+        else:
+            fitted, variances = self._out_of_fold(sample, outcome, folds, seed, notes)
+        kind = "working model in each arm" if self.adjustment == "working" else "full"
+        return Analysis(
+            variances,
+            [model.learner for model in fitted.models],
+            fitted.slopes,
+            {
+                "outcome": outcome.description,
+                "adjustment": f"{kind}: {fitted.describe()}",
+                "bias_correction": describe_correction(
+                    fitted.in_sample, self.bias_correction, variances.optimism
+                ),
+            },
+            outcome.alternative,
+            partial(
+                _share_removed, fitted.models, outcome.rescore, weighted_mean(target.values, sample.weights)
+            ),
+            (target.values.copy() if target.codes is None else target.codes,),
+            () if target.level_scores is None else (target.level_scores,),
+        )
+
+    def _model(self, target: Target, seed: int) -> ScoreModel:
+        return score_model(self.learner, self.adjustment == "working", target, self.bias_correction, seed)
+
+    def _in_sample(
+        self, sample: Sample, outcome: ScoredOutcome, seed: int, notes: Notes
+    ) -> tuple[CrossFit[ScoreModel], Variances]:
+        target, weights = outcome.target, sample.weights
+        model = self._model(target, seed)
+        view = model.fit(sample.covariates, target, weights, notes) or InSample(
+            target.values - model.predict(sample.covariates), model.least_squares_optimism(weights)
+        )
+        note_overfitting(model, notes)
+        centred = target.values - weighted_mean(target.values, weights)
+        variances = Variances.from_losses(
+            centred**2,
+            view.residuals**2,
+            weights,
+            outcome.score_influence(centred, weights),
+            outcome.score_influence(view.residuals, weights, view.moments) + view.influence,
+        )
+        optimism = view.optimism if self.bias_correction else 1.0
+        return CrossFit([model], [np.arange(len(sample))], True), replace(variances, optimism=optimism)
+
+    def _out_of_fold(
+        self, sample: Sample, outcome: ScoredOutcome, folds: Folds, seed: int, notes: Notes
+    ) -> tuple[CrossFit[ScoreModel], Variances]:
+        target, weights = outcome.target, sample.weights
+        fitted = cross_fit(partial(self._train, sample, target, seed), folds, self.n_jobs, notes)
+        # The unadjusted mean is taken out of fold too, so that a learner that knows nothing gives 1.
+        residuals, losses = np.zeros((2, 2, len(sample)))
+        for model, (train, test) in zip(fitted.models, folds, strict=True):
+            mean = weighted_mean(target.values[train], weights[train])
+            errors = target.values[test] - [
+                np.full(len(test), mean),
+                model.predict(sample.covariates.take(test)),
+            ]
+            residuals[:, test] += errors
+            losses[:, test] += errors**2
+        residuals, losses = residuals / fitted.visits, losses / fitted.visits
+        extras = [outcome.score_influence(part, weights) for part in residuals]
+        if self.adjustment == "working":
+            # A working model may be wrong, and then its estimated parameters add to the variance.
+            view = self._model(target, seed).fit(sample.covariates, target, weights, Notes())
+            assert view is not None
+            extras[1] = outcome.score_influence(view.residuals, weights, view.moments) + view.influence
+        return fitted, Variances.from_losses(losses[0], losses[1], weights, *extras)
+
+    def _train(self, sample: Sample, target: Target, seed: int, rows: Array, notes: Notes) -> ScoreModel:
+        target = target.take(rows)
+        model = self._model(target, seed) if np.ptp(target.values) else ConstantScore()
+        model.fit(sample.covariates.take(rows), target, sample.weights[rows], notes)
+        return model
+
+    def _trials(self, sample: Sample) -> Trials:
+        if self.adjustment != "working":
+            raise ValueError(
+                "The double bootstrap is proven for working models only, and adjustment is 'full'. Use "
+                "adjustment='working', or ci='wald'."
+            )
+        if self.cv not in ("auto", None):
+            raise ValueError(
+                f"The double bootstrap fits the model in each simulated trial, and has no use for cv={self.cv!r}. Use cv='auto'."
+            )
+        outcome = self._read_outcome(sample, Notes())
+        design, _ = linear_start(sample.covariates, sample.weights, Notes())
+        target = outcome.target
+        return WorkingModelTrials(
+            design, target.values if target.codes is None else target.codes, outcome.contrast
+        )
+
+
+def _share_removed(
+    models: list[ScoreModel], rescore: Callable[[Any], Array], mean: float, sample: Sample
+) -> float:
+    scores = rescore(sample.y)
+    unadjusted = np.mean((scores - mean) ** 2)
+    if not unadjusted:
+        raise ValueError(
+            "Every outcome in y equals the fit's mean, so there is no variance to remove. Score more patients."
+        )
+    return float(
+        1 - np.mean([(scores - model.predict(sample.covariates)) ** 2 for model in models]) / unadjusted
+    )

@@ -1,0 +1,242 @@
+"""The estimands for ordinal and binary outcomes."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core.alternatives import OddsShift
+from ..core.arrays import Array, effective_size
+from ..core.contrasts import Contrast, LogOddsContrast, MannWhitneyContrast, MeanScoreContrast
+from ..core.notes import Notes, counted, listing, quoted
+from ..core.ordinal import empirical_cdf
+from ..exceptions import SmallSampleWarning
+from ..inputs.covariates import MOST_CELLS
+from ..inputs.outcomes import Levels, level_utilities, read_levels
+from ..inputs.sample import Sample
+from ..learners.adapters import MOST_LEVELS
+from ..learners.score_models import FEW_LEVELS, Target
+from .fully_observed import FullyObservedEstimator, ScoredOutcome
+
+_HANDFUL = 10
+
+
+class OrdinalEstimator(FullyObservedEstimator):
+    """The base of the estimands for an outcome in ordered levels. A subclass names its contrast."""
+
+    def __init__(
+        self,
+        *,
+        adjustment: str = "full",
+        levels: Any = None,
+        learner: Any = None,
+        cv: Any = "auto",
+        ci: Any = "wald",
+        confidence_level: float = 0.95,
+        bias_correction: bool = True,
+        preprocess: bool = True,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(
+            adjustment=adjustment, learner=learner, cv=cv, ci=ci, confidence_level=confidence_level,
+            bias_correction=bias_correction, preprocess=preprocess, random_state=random_state, n_jobs=n_jobs,
+        )  # fmt: skip
+        self.levels = levels
+
+    @abstractmethod
+    def _contrast(self, levels: Levels, sample: Sample, notes: Notes) -> Contrast:
+        """The effect as a function of the two arms' CDFs over the levels that occur."""
+
+    def _rescorer(self, levels: Levels, level_scores: Array) -> Callable[[Any], Array]:
+        return partial(_score_by_threshold, levels, level_scores)
+
+    def _read_outcome(self, sample: Sample, notes: Notes) -> ScoredOutcome:
+        levels = read_levels(sample.y, self.levels, notes)
+        if self.adjustment == "working":
+            _refuse_continuous(levels, "The proportional-odds working model", "adjustment='full'")
+        if (self.adjustment == "working" or len(levels) <= FEW_LEVELS) and len(levels) * len(
+            sample
+        ) > MOST_CELLS / 2:
+            raise ValueError(
+                f"{len(sample):,} patients in {len(levels)} levels is past the limit of {MOST_CELLS // 2:,} for their "
+                "product. Use a random sample of the patients."
+            )
+        contrast = self._contrast(levels, sample, notes)
+        cdf = empirical_cdf(levels.codes, len(levels), sample.weights)
+        level_scores = contrast.level_scores(cdf)
+        if not np.ptp(level_scores):
+            raise ValueError(
+                f"The outcome's score is constant: levels {listing(levels.labels)} all score {level_scores[0]:g}. Check scores."
+            )
+        target = Target(level_scores[levels.codes], levels.codes, level_scores)
+        return ScoredOutcome(
+            target,
+            _describe(levels),
+            OddsShift(contrast, cdf),
+            self._rescorer(levels, level_scores),
+            contrast,
+            cdf,
+        )
+
+
+class DifferenceInMeans(OrdinalEstimator):
+    r"""The gain from adjustment for a difference in mean score; for a binary outcome, the risk difference.
+
+    The effect is :math:`E\{u(Y) \mid treated\} - E\{u(Y) \mid control\}`, and fully adjusted
+    :math:`\phi = E\,var\{u(Y) \mid W\} / var\{u(Y)\}`.
+
+    Parameters
+    ----------
+    adjustment : {"full", "working"}, default "full"
+        The efficient estimator, or a proportional-odds (for two levels, logistic) model in each arm.
+    levels : sequence, optional
+        The levels from lowest to highest. Numbers, booleans and an ordered Categorical need none.
+    scores : sequence or mapping, optional
+        :math:`u` at each level, rising or falling. By default two levels score 0 and 1, numbers score
+        themselves, and labels score 1, 2, 3 and so on.
+    learner, cv, ci, confidence_level, bias_correction, preprocess, random_state, n_jobs
+        See :class:`RelativeEfficiencyEstimator`, which also lists the attributes.
+
+    Examples
+    --------
+    >>> from relative_efficiency import DifferenceInMeans, datasets
+    >>> X, y = datasets.hospital_population()
+    >>> round(DifferenceInMeans(adjustment="working").fit(X, y).relative_efficiency_, 3)
+    0.84
+    """
+
+    def __init__(
+        self,
+        *,
+        adjustment: str = "full",
+        levels: Any = None,
+        scores: Any = None,
+        learner: Any = None,
+        cv: Any = "auto",
+        ci: Any = "wald",
+        confidence_level: float = 0.95,
+        bias_correction: bool = True,
+        preprocess: bool = True,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(
+            adjustment=adjustment, levels=levels, learner=learner, cv=cv, ci=ci, confidence_level=confidence_level,
+            bias_correction=bias_correction, preprocess=preprocess, random_state=random_state, n_jobs=n_jobs,
+        )  # fmt: skip
+        self.scores = scores
+
+    def _estimand(self) -> str:
+        return "difference in means"
+
+    def _contrast(self, levels: Levels, sample: Sample, notes: Notes) -> Contrast:
+        _refuse_continuous(levels, "DifferenceInMeans", "AverageTreatmentEffect")
+        scores = level_utilities(levels, self.scores, levels.positions)
+        if not np.array_equal(scores, levels.positions) or levels.scale.declared:
+            pairs = [
+                f"{quoted(label)} = {score:g}" for label, score in zip(levels.labels, scores, strict=True)
+            ]
+            notes.add(
+                f"Scores of the levels: {', '.join(pairs[:FEW_LEVELS])}{', ...' if len(pairs) > FEW_LEVELS else ''}."
+            )
+        return MeanScoreContrast(scores)
+
+    def _rescorer(self, levels: Levels, level_scores: Array) -> Callable[[Any], Array]:
+        return partial(_score_by_utility, levels, self.scores)
+
+
+class MannWhitney(OrdinalEstimator):
+    r"""The gain from adjustment for the Mann-Whitney effect, :math:`P(Y_1 > Y_0) + P(Y_1 = Y_0) / 2`.
+
+    :math:`Y_1` is a treated patient's outcome and :math:`Y_0` a control's, so no effect is 0.5. With
+    :math:`\eta` the mid-rank, fully adjusted :math:`\phi = E\,var\{\eta(Y) \mid W\} / var\{\eta(Y)\}`.
+
+    Parameters
+    ----------
+    adjustment : {"full", "working"}, default "full"
+        The efficient estimator, which also takes a continuous outcome, or a proportional-odds model in each arm.
+    levels : sequence, optional
+        The levels from lowest to highest. Numbers, booleans and an ordered Categorical need none.
+    learner, cv, ci, confidence_level, bias_correction, preprocess, random_state, n_jobs
+        See :class:`RelativeEfficiencyEstimator`, which also lists the attributes.
+
+    Examples
+    --------
+    >>> from relative_efficiency import MannWhitney, datasets
+    >>> X, y = datasets.hospital_population()
+    >>> round(MannWhitney(adjustment="working").fit(X, y).relative_efficiency_, 3)
+    0.845
+    """
+
+    def _estimand(self) -> str:
+        return "Mann-Whitney effect"
+
+    def _contrast(self, levels: Levels, sample: Sample, notes: Notes) -> Contrast:
+        return MannWhitneyContrast()
+
+
+class LogOddsRatio(OrdinalEstimator):
+    r"""The gain from adjustment for the average cumulative log odds ratio.
+
+    The effect is the mean over the thresholds of :math:`logit F_1(k) - logit F_0(k)`, where
+    :math:`F(k) = P(Y \le k)`. It is **positive when treatment lowers the outcome**, and it is defined whether or
+    not the odds are proportional.
+
+    Parameters
+    ----------
+    adjustment : {"full", "working"}, default "full"
+        The efficient estimator, or a proportional-odds (for two levels, logistic) model in each arm.
+    levels : sequence, optional
+        The levels from lowest to highest. Numbers, booleans and an ordered Categorical need none.
+    learner, cv, ci, confidence_level, bias_correction, preprocess, random_state, n_jobs
+        See :class:`RelativeEfficiencyEstimator`, which also lists the attributes.
+
+    Examples
+    --------
+    >>> from relative_efficiency import LogOddsRatio, datasets
+    >>> X, y = datasets.hospital_population()
+    >>> round(LogOddsRatio(adjustment="working").fit(X, y).relative_efficiency_, 3)
+    0.842
+    """
+
+    def _estimand(self) -> str:
+        return "log odds ratio"
+
+    def _contrast(self, levels: Levels, sample: Sample, notes: Notes) -> Contrast:
+        _refuse_continuous(levels, "LogOddsRatio", "AverageTreatmentEffect or MannWhitney")
+        for code in (0, len(levels) - 1):
+            count = round(effective_size(sample.weights[levels.codes == code]))
+            if count < _HANDFUL:
+                notes.add(
+                    f"The log-odds threshold beside level {quoted(levels.labels[code])} rests on {counted(count, 'patient')}, "
+                    "and can dominate the estimate. Merge that level with its neighbour, or use MannWhitney.",
+                    SmallSampleWarning,
+                )
+        return LogOddsContrast()
+
+
+def _refuse_continuous(levels: Levels, subject: str, cure: str) -> None:
+    if levels.continuous or len(levels) > MOST_LEVELS:
+        raise ValueError(
+            f"{subject} needs an outcome in levels (at most {MOST_LEVELS}), but y has {len(levels):,} different values "
+            f"for {len(levels.codes):,} patients and looks continuous. Use {cure}, or group y into levels."
+        )
+
+
+def _describe(levels: Levels) -> str:
+    if len(levels) > 10:
+        return f"{len(levels):,} values from {levels.scale.label(levels.positions[0])} to {levels.scale.label(levels.positions[-1])}"
+    return " < ".join(
+        f"{label} ({count:,})" for label, count in zip(levels.labels, np.bincount(levels.codes), strict=True)
+    )
+
+
+def _score_by_threshold(levels: Levels, level_scores: Array, y: Any) -> Array:
+    return level_scores[np.searchsorted(levels.positions[:-1], levels.scale.positions(y))]
+
+
+def _score_by_utility(levels: Levels, scores: Any, y: Any) -> Array:
+    return level_utilities(levels, scores, levels.scale.positions(y))

@@ -1,0 +1,94 @@
+"""Walking the patients in blocks, with each one's curves on the grid, for the survival estimands."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, blocks
+from ..core.survival import Block, hazards
+from ..core.time_grid import TimeGrid
+from ..inputs.covariates import Covariates
+from ..inputs.follow_up import FollowUp
+from ..inputs.trial_censoring import chance_uncensored
+from ..learners.cox_series import SurvivalModel
+from ..learners.cross_fitting import CrossFit
+
+_CELLS_PER_BLOCK = 2**19
+
+Curves = Callable[[Covariates, Array, Array], Array]
+
+
+@dataclass
+class BlockWalker:
+    """``seen_at`` is when the future trial would see an event at each grid time."""
+
+    covariates: Covariates
+    follow_up: FollowUp
+    grid: TimeGrid
+    seen_at: Array
+    trial_censoring: Any
+    censoring: CrossFit[SurvivalModel]
+    bounded: set[int] = field(default_factory=set)
+    depends_on_covariates: bool = False
+
+    @property
+    def bound(self) -> float:
+        """The least chance of being uncensored that a weight may use. It falls to 0 as the data grow."""
+        count = len(self.covariates)
+        return float(min(0.05, 5 / (np.sqrt(count) * np.log(max(count, 2)))))
+
+    def walk(self, judges: list[tuple[Curves, Array]]) -> Iterator[Block]:
+        """For each source of curves, the patients on whom it is judged."""
+        for curves, patients in judges:
+            for part in blocks(len(patients), len(self.grid.times), _CELLS_PER_BLOCK):
+                rows = patients[part]
+                covariates = self.covariates.take(rows)
+                survival = np.broadcast_to(
+                    curves(covariates, self.grid.edges, rows), (len(self.grid.edges), len(rows))
+                )
+                last_cell, fails = self.grid.locate(self.follow_up.time[rows], self.follow_up.event[rows])
+                yield Block(
+                    rows,
+                    hazards(survival),
+                    self._external(covariates, rows, last_cell),
+                    self._trial(rows),
+                    last_cell,
+                    fails,
+                )
+
+    @cached_property
+    def _censoring_fold(self) -> Array:
+        fold = np.zeros(len(self.covariates), dtype=int)
+        for number, patients in enumerate(self.censoring.judged_on):
+            fold[patients] = number
+        return fold
+
+    def _external(self, covariates: Covariates, rows: Array, last_cell: Array) -> Array:
+        # A left limit: censoring at a time does not hide an event at that time.
+        just_before = np.nextafter(self.grid.times, -np.inf)
+        if len(self.censoring.models) == 1:
+            chance = self.censoring.models[0].survival(covariates, just_before)
+        else:
+            chance = np.empty((len(just_before), len(rows)))
+            for number in np.unique(self._censoring_fold[rows]):
+                held_out = np.flatnonzero(self._censoring_fold[rows] == number)
+                chance[:, held_out] = self.censoring.models[number].survival(
+                    covariates.take(held_out), just_before
+                )
+        if chance[-1].min() >= self.bound:
+            return chance
+        at_exit = np.broadcast_to(chance, (len(chance), len(rows)))[last_cell, np.arange(len(rows))]
+        self.bounded.update(rows[(at_exit < self.bound) & (last_cell >= 0)].tolist())
+        return np.maximum(chance, self.bound)
+
+    def _trial(self, rows: Array) -> Array:
+        chance = chance_uncensored(self.trial_censoring, self.seen_at, self.covariates.table, rows)
+        self.depends_on_covariates |= bool(np.ptp(chance, axis=1).max() > 1e-12)
+        return chance
+
+
+def plain_curves(model: SurvivalModel) -> Curves:
+    return lambda covariates, times, rows: model.survival(covariates, times)

@@ -1,0 +1,1 @@
+"""Strategies that turn a fit into a confidence set."""

@@ -1,0 +1,80 @@
+"""The paper's two-step set: a Wald interval, joined by 1 unless a split-sample test rejects it."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..core.variances import standard_error
+from ..exceptions import IntervalWarning
+from .confidence_set import ConfidenceSet
+from .strategy import ConfidenceStrategy, Evidence, Inference
+from .wald import Wald
+
+
+class UnionWithOne(ConfidenceStrategy):
+    r"""A Wald interval, with the point 1 added unless a split-sample test rejects "no gain".
+
+    The adjusted variance is estimated on one random half of the patients and the unadjusted on the other,
+    so that their ratio is still asymptotically normal when :math:`\phi = 1`. The test has little power,
+    which is why this is not the default. The set may be in two pieces: see :meth:`ConfidenceSet.hull`.
+
+    Parameters
+    ----------
+    wald : Wald, optional
+        The interval. By default ``Wald()``.
+
+    Examples
+    --------
+    >>> from relative_efficiency import MannWhitney, UnionWithOne, datasets
+    >>> X, y = datasets.simulate_hospital(5000, random_state=1)
+    >>> MannWhitney(ci=UnionWithOne()).fit(X, y).confidence_set_.includes_one
+    False
+    """
+
+    def __init__(self, wald: Wald | None = None) -> None:
+        self.wald = wald
+
+    def confidence_set(self, evidence: Evidence, confidence_level: float) -> ConfidenceSet:
+        return self._union(evidence, confidence_level).confidence_set
+
+    def _infer(self, evidence: Evidence, confidence_level: float) -> Inference:
+        if type(self).confidence_set is not UnionWithOne.confidence_set:
+            return super()._infer(evidence, confidence_level)
+        return self._union(evidence, confidence_level)
+
+    def _union(self, evidence: Evidence, confidence_level: float) -> Inference:
+        inference = (self.wald or Wald())._infer(evidence, confidence_level)
+        try:
+            p_value = _split_sample_p_value(evidence)
+        except ValueError as error:
+            rejected = False
+            inference.notes.add(
+                f"The split-sample test could not be run, so 1 stays in the set. On half the patients: {error}",
+                IntervalWarning,
+            )
+        else:
+            rejected = p_value < 1 - confidence_level
+            verdict = "rejects 'no gain'" if rejected else "does not reject 'no gain', so 1 is in the set"
+            inference.notes.add(f"The split-sample test (p = {p_value:.2g}) {verdict}.")
+        return replace(
+            inference,
+            confidence_set=replace(inference.confidence_set, includes_one=not rejected),
+            method=f"{inference.method}; joined by 1 unless a split-sample test rejects it",
+        )
+
+    def _check_parameters(self) -> None:
+        if not isinstance(self.wald, Wald | None):
+            raise ValueError(f"wald must be None or a Wald, such as Wald(scale='log'); got {self.wald!r}.")
+        (self.wald or Wald())._check_parameters()
+
+
+def _split_sample_p_value(evidence: Evidence) -> float:
+    shuffled = np.random.default_rng([evidence.seed, 1]).permutation(len(evidence.weights))
+    first, second = (evidence.refit(np.sort(half)).variances for half in np.array_split(shuffled, 2))
+    ratio = first.adjusted * first.optimism / second.unadjusted
+    adjusted_error = standard_error(first.adjusted_influence) * first.optimism
+    std_error = (
+        np.hypot(adjusted_error, ratio * standard_error(second.unadjusted_influence)) / second.unadjusted
+    )
+    return float(2 * ndtr(-abs(ratio - 1) / std_error)) if std_error > 0 else 1.0

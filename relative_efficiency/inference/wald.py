@@ -1,0 +1,67 @@
+"""Intervals from the influence function's standard error."""
+
+from ..core import intervals
+from ..core.notes import Notes
+from ..exceptions import IntervalWarning
+from ..inputs.parameters import check_choice
+from .confidence_set import ConfidenceSet
+from .strategy import ConfidenceStrategy, Evidence
+
+
+class Wald(ConfidenceStrategy):
+    r"""A Wald interval, on one of four scales.
+
+    With :math:`s = se / \hat\phi` and :math:`c = 4 \min(\hat\phi, 1) / n`, the stabilised limits are
+    :math:`\hat\phi \exp(\mp z s - z^2 c / 4)`; where :math:`s \le z c / 2` the upper one is
+    :math:`\hat\phi \exp(s^2 / c)`. Limits are found before the bias correction, and multiplied by it.
+
+    Parameters
+    ----------
+    scale : {"stabilized", "log", "logit", "identity"}, default "stabilized"
+        ``"stabilized"`` allows for the standard error shrinking as the ratio nears 1. ``"logit"`` is the
+        paper's choice; it needs an estimate below 1, and otherwise gives way to ``"log"`` with a warning.
+
+    Examples
+    --------
+    >>> from relative_efficiency import AverageTreatmentEffect, Wald, datasets
+    >>> X, y = datasets.load_diabetes()
+    >>> print(AverageTreatmentEffect(adjustment="working", ci=Wald("log")).fit(X, y).confidence_set_)
+    0.434 to 0.561
+    """
+
+    def __init__(self, scale: str = "stabilized") -> None:
+        self.scale = scale
+
+    def confidence_set(self, evidence: Evidence, confidence_level: float) -> ConfidenceSet:
+        z = intervals.normal_quantile(confidence_level)
+        optimism, estimate = evidence.variances.optimism, evidence.variances.ratio
+        std_error = evidence.std_error / optimism
+        if self.scale == "stabilized":
+            low, high = intervals.stabilized_limits(estimate, std_error, evidence.effective_size, z)
+        elif self.scale == "identity":
+            low, high = intervals.identity_limits(estimate, std_error, z)
+        elif self.scale == "log" or _past_logit(evidence):
+            low, high = intervals.log_limits(estimate, std_error, z)
+        else:
+            low, high = intervals.logit_limits(estimate, std_error, z)
+        return ConfidenceSet(low * optimism, high * optimism, confidence_level=confidence_level)
+
+    def _check_parameters(self) -> None:
+        check_choice("scale", self.scale, ("stabilized", "log", "logit", "identity"))
+
+    def _describe(self) -> str:
+        return f"Wald, on the {self.scale} scale"
+
+    def _notes(self, evidence: Evidence) -> Notes:
+        notes = Notes()
+        if self.scale == "logit" and _past_logit(evidence):
+            notes.add(
+                f"The logit scale needs an estimate below 1, and this one is {evidence.variances.ratio:.3f}. The "
+                "interval is on the log scale instead; the default scale has no such limit.",
+                IntervalWarning,
+            )
+        return notes
+
+
+def _past_logit(evidence: Evidence) -> bool:
+    return evidence.variances.ratio >= 1 - 1e-12

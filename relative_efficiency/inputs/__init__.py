@@ -1,0 +1,1 @@
+"""X, y and parameters, checked and encoded once."""

@@ -1,0 +1,127 @@
+"""Right-censored outcomes, and the horizon and visits at which they are assessed."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+from ..core.notes import listing
+from ..core.time_grid import regular_visits, visits_to_horizon
+from .parameters import check_number
+from .values import as_series, complete_numbers, factorise, rows_where
+
+MOST_VISITS = 1_000_000
+_FORMS = "a data frame with columns 'time' and 'event', or scikit-survival's structured array"
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    time: Array
+    event: Array
+
+    def take(self, rows: Array | slice) -> "FollowUp":
+        return FollowUp(self.time[rows], self.event[rows])
+
+    def cut(self, horizon: float) -> "FollowUp":
+        """Follow-up that ends at the horizon."""
+        return FollowUp(np.minimum(self.time, horizon), self.event & (self.time <= horizon))
+
+    def censoring(self, horizon: float) -> "FollowUp":
+        """Censoring before the horizon as the event. At a tie the real event comes first."""
+        time = np.where(self.event, np.nextafter(self.time, -np.inf), self.time)
+        return FollowUp(time, ~self.event & (self.time < horizon))
+
+    def records(self) -> Array:
+        """scikit-survival's form."""
+        records = np.empty(len(self.time), dtype=[("event", bool), ("time", float)])
+        records["event"], records["time"] = self.event, self.time
+        return records
+
+
+def read_follow_up(y: Any) -> FollowUp:
+    time_column, event_column = _columns(y)
+    time = complete_numbers(
+        time_column, "The follow-up time", "Give the time since baseline as a number, such as days."
+    )
+    if (time < 0).any():
+        raise ValueError(
+            f"The follow-up time is negative ({time.min():g}) in {rows_where(time_column, time < 0)}. Times count "
+            "from baseline: correct or drop those rows."
+        )
+    cure = "Say which code is the event, as in event = (status == 2): 1 or True is an event, 0 or False is censored."
+    event = complete_numbers(event_column, "The event indicator", cure)
+    if not np.isin(event, (0, 1)).all():
+        raise ValueError(
+            f"The event indicator has the codes {listing(sorted(factorise(event_column)[1]))}. {cure}"
+        )
+    return FollowUp(time, event == 1)
+
+
+def check_horizon(horizon: Any) -> float:
+    if horizon is None:
+        raise ValueError(
+            "horizon is not set. Give the time at which the trial compares its arms, in the unit of y's time."
+        )
+    return check_number("horizon", horizon, 0)
+
+
+def check_reach(follow_up: FollowUp, horizon: float) -> None:
+    """The data must follow someone to the horizon, and hold an event before it."""
+    if horizon > follow_up.time.max():
+        raise ValueError(
+            f"horizon={horizon:.10g} is past the follow-up: the last time in the data is {follow_up.time.max():.10g}. "
+            "Choose an earlier horizon, in the unit of the data's time."
+        )
+    if not follow_up.cut(horizon).event.any():
+        events = follow_up.time[follow_up.event]
+        cure = (
+            f"the first is at {events.min():g}. Choose a later horizon."
+            if len(events)
+            else "check the event codes."
+        )
+        raise ValueError(f"There is no event before horizon={horizon:g}: {cure}")
+
+
+def read_visits(time_grid: Any, horizon: float) -> Array | None:
+    """The trial's visits, ending at the horizon; None for continuous time."""
+    if time_grid is None:
+        return None
+    if isinstance(time_grid, Real | str):
+        spacing = check_number("time_grid", time_grid, horizon / MOST_VISITS)
+        if spacing > horizon:
+            raise ValueError(
+                f"time_grid={spacing:g} puts the first visit after horizon={horizon:g}. Use one unit for both."
+            )
+        return visits_to_horizon(regular_visits(spacing, horizon), horizon)
+    visits = complete_numbers(
+        as_series(time_grid, "time_grid"), "time_grid", "Give the visits' spacing or their times."
+    )
+    if not len(visits) or visits[0] < 0 or (np.diff(visits) <= 0).any() or visits[0] > horizon:
+        raise ValueError(
+            f"time_grid must be rising visit times from 0 on, the first no later than horizon={horizon:g}; got "
+            f"[{listing(list(visits))}]."
+        )
+    return visits_to_horizon(visits, horizon)
+
+
+def _columns(y: Any) -> tuple[pd.Series, pd.Series]:
+    if isinstance(y, pd.DataFrame):
+        if not {"time", "event"} <= set(y.columns):
+            raise ValueError(
+                f"y has the columns {listing(list(y.columns))}. Rename them to 'time' and 'event'."
+            )
+        return y["time"], y["event"]
+    if isinstance(y, pd.Series):
+        if y.nunique() <= 2:
+            raise ValueError(
+                f"y is a plain binary outcome, with no times. Use DifferenceInMeans for its risk difference, or give {_FORMS}."
+            )
+    elif y.dtype.names and len(y.dtype.names) == 2:
+        event, time = y.dtype.names
+        if event == "time" or time == "event" or (y.dtype[time].kind == "b" and y.dtype[event].kind != "b"):
+            event, time = time, event
+        return pd.Series(y[time]), pd.Series(y[event])
+    raise ValueError(f"y must give each patient's time and event: {_FORMS}.")

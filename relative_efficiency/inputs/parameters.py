@@ -1,0 +1,45 @@
+"""Checks on single parameters, whose errors give the choices and the value received."""
+
+import copy
+import math
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ..core.notes import listing, quoted
+
+
+def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
+    if not isinstance(value, str | Real | np.bool_) or value not in choices:
+        raise ValueError(f"{name} must be one of {listing(choices)}; got {quoted(value)}.")
+
+
+def check_number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, low_allowed: bool = False
+) -> float:
+    """A finite number strictly between the bounds, or equal to ``low`` where that is allowed."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if low < number < high or (low_allowed and number == low):
+            return number
+    limits = [f"{'of at least' if low_allowed else 'above'} {low:g}"] if low > -math.inf else []
+    limits += [f"below {high:g}"] if high < math.inf else []
+    wanted = f"a number {' and '.join(limits)}" if limits else "a finite number"
+    raise ValueError(f"{name} must be {wanted}; got {quoted(value)}.")
+
+
+def check_count(name: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
+        return int(value)
+    raise ValueError(f"{name} must be a whole number from {least:,} to {most:,}; got {quoted(value)}.")
+
+
+def resolve_seed(random_state: Any) -> int:
+    """One integer from which every fold and resample of a fit is drawn. The caller's generator is not moved."""
+    if random_state is None:
+        return int(np.random.default_rng().integers(2**31))
+    if isinstance(random_state, np.random.RandomState | np.random.Generator):
+        return int.from_bytes(copy.deepcopy(random_state).bytes(4), "little")
+    return check_count("random_state", random_state, 0, 2**32 - 1)

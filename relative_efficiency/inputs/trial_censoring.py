@@ -1,0 +1,106 @@
+"""The future trial's censoring, which the user states."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from ..core.arrays import Array
+from .covariates import take_rows
+from .parameters import check_number
+
+
+class TrialCensoring(BaseEstimator):
+    r"""Censoring in the future trial from dropout and staggered entry.
+
+    Patients enter evenly over ``accrual``, and the trial ends ``follow_up`` after the last one enters:
+
+    .. math:: G(t) = e^{-\lambda t} \, \min\{1, \max\{0, (accrual + follow\_up - t) / accrual\}\}.
+
+    Parameters
+    ----------
+    dropout_rate : float, default 0
+        The hazard :math:`\lambda` of dropping out, per unit of the data's time. For 10% a year with time in
+        days it is ``-log(0.9) / 365``.
+    accrual : float, default 0
+        The length of recruitment. It needs ``follow_up``.
+    follow_up : float, optional
+        The time from the last patient's entry to the end of the trial. By default there is no end.
+
+    Examples
+    --------
+    >>> from relative_efficiency import TrialCensoring
+    >>> TrialCensoring(accrual=24, follow_up=12)([6, 12, 24, 36]).tolist()
+    [1.0, 1.0, 0.5, 0.0]
+    """
+
+    def __init__(
+        self, dropout_rate: float = 0.0, accrual: float = 0.0, follow_up: float | None = None
+    ) -> None:
+        self.dropout_rate = dropout_rate
+        self.accrual = accrual
+        self.follow_up = follow_up
+
+    def __call__(self, times: Any, X: Any = None) -> Array:
+        """The chance of being uncensored at each of ``times``, which does not depend on ``X``."""
+        times = np.asarray(times, dtype=float)
+        rate = check_number("dropout_rate", self.dropout_rate, 0, low_allowed=True)
+        accrual = check_number("accrual", 0 if self.accrual is None else self.accrual, 0, low_allowed=True)
+        if self.follow_up is None:
+            if accrual:
+                raise ValueError(
+                    f"accrual={accrual:g} needs follow_up, the time from the last entry to the trial's end."
+                )
+            return np.exp(-rate * times)
+        end = accrual + check_number("follow_up", self.follow_up, 0, low_allowed=True)
+        return np.exp(-rate * times) * (np.clip((end - times) / accrual, 0, 1) if accrual else times <= end)
+
+
+def chance_uncensored(censoring: Any, times: Array, table: Any, rows: Array) -> Array:
+    """``G``, with a row for each time, and a column for each of ``rows`` or one for all."""
+    if censoring is None:
+        return np.ones((len(times), 1))
+    if hasattr(censoring, "sf"):
+        # Censoring at a time leaves the patient observed at that time.
+        mass = censoring.pmf(times) if hasattr(censoring, "pmf") else 0
+        chance = np.minimum(censoring.sf(times) + mass, 1)
+    elif callable(censoring):
+        chance = censoring(times.copy(), take_rows(table, rows))
+    else:
+        raise ValueError(
+            "trial_censoring must be None, a TrialCensoring, a frozen scipy.stats distribution or a function "
+            f"G(times, X); got {censoring!r}. For a dropout hazard use TrialCensoring(dropout_rate=...)."
+        )
+    chance = np.atleast_2d(np.asarray(chance, dtype=float))
+    if chance.ndim != 2 or chance.shape[0] not in (1, len(rows)) or chance.shape[1] not in (1, len(times)):
+        raise ValueError(
+            f"trial_censoring returned shape {chance.shape}. It must return a row for each patient and a column for "
+            f"each time, {(len(rows), len(times))}, or one value for each time."
+        )
+    invalid = ~((chance >= 0) & (chance <= 1 + 1e-12))
+    if invalid.any():
+        raise ValueError(
+            f"trial_censoring returned {chance[invalid][0]:g}. It must return probabilities, P(C >= t)."
+        )
+    if (np.diff(chance, axis=1) > 1e-12).any():
+        raise ValueError(
+            "trial_censoring rises with time. It must return the chance of still being followed, P(C >= t)."
+        )
+    return np.ascontiguousarray(np.broadcast_to(chance, (len(chance), len(times))).T)
+
+
+def describe_censoring(censoring: Any) -> str:
+    if censoring is None:
+        return "none before the horizon"
+    if isinstance(censoring, TrialCensoring):
+        parts = [f"dropout hazard {censoring.dropout_rate:.4g}"]
+        parts += [f"accrual over {censoring.accrual:g}"] if censoring.accrual else []
+        parts += (
+            []
+            if censoring.follow_up is None
+            else [f"follow-up of {censoring.follow_up:g} after the last entry"]
+        )
+        return ", ".join(parts)
+    if hasattr(censoring, "dist"):
+        return f"a {censoring.dist.name} distribution with median {censoring.median():.4g}"
+    return f"the function {getattr(censoring, '__name__', type(censoring).__name__)}"

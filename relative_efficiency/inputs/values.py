@@ -1,0 +1,82 @@
+"""One column of a user's data: its gaps, its labels, and where to point in an error."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+from ..core.notes import counted, listing, quoted
+
+# Squares of larger numbers overflow.
+LARGEST_NUMBER = 1e100
+
+
+def as_series(values: Any, name: str) -> pd.Series:
+    """A list, an array, a Categorical or a single column, as a Series."""
+    if not isinstance(values, pd.Series | pd.DataFrame | pd.api.extensions.ExtensionArray | pd.Index):
+        values = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else values[:, 0]
+    if values.ndim != 1:
+        raise ValueError(f"{name} must hold one value for each patient; got shape {values.shape}.")
+    return pd.Series(values, copy=False).infer_objects()
+
+
+def trimmed(value: Any) -> Any:
+    """A label without padding; blank text is a gap."""
+    if isinstance(value, bytes):
+        value = value.decode("utf-8", errors="replace")
+    if isinstance(value, str):
+        return str(value).strip() or None
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def factorise(column: pd.Series) -> tuple[Array, list[Any]]:
+    """Codes (-1 for a gap) and the distinct trimmed labels."""
+    codes, labels = pd.factorize(column)
+    cleaned, distinct = pd.factorize(np.array([*map(trimmed, labels), None], dtype=object))
+    return cleaned[codes], list(distinct)
+
+
+def rows_where(column: pd.Series, mask: Array) -> str:
+    """Such as "2 rows (index 4, 17)"."""
+    return f"{counted(int(mask.sum()), 'row')} (index {listing(list(column.index[mask]), 3)})"
+
+
+def as_floats(column: pd.Series, name: str) -> Array:
+    """Numbers, with NaN for gaps. The result may share the caller's memory: never write to it."""
+    if pd.api.types.is_complex_dtype(column.dtype):
+        raise ValueError(f"Complex data not supported: {name} must hold real numbers.")
+    numbers = (
+        column.to_numpy() if column.dtype == np.float64 else column.to_numpy(dtype=float, na_value=np.nan)
+    )
+    infinite = np.abs(numbers) > LARGEST_NUMBER
+    if infinite.any():
+        raise ValueError(
+            f"{name} has an infinite or overflowing value ({quoted(numbers[infinite][0])}) in "
+            f"{rows_where(column, infinite)}. Correct it, or drop those rows."
+        )
+    return numbers
+
+
+def refuse_gaps(column: pd.Series, gaps: Array, name: str) -> None:
+    if gaps.any():
+        raise ValueError(
+            f"{name} is missing (NaN or blank) in {rows_where(column, gaps)}. Drop those rows from both X and y, "
+            "or fill them by your analysis plan's rule."
+        )
+
+
+def complete_numbers(column: pd.Series, name: str, cure: str) -> Array:
+    """Numbers with no gap. ``cure`` says what to do about labels."""
+    if not pd.api.types.is_numeric_dtype(column.dtype):
+        codes, labels = factorise(column)
+        refuse_gaps(column, codes < 0, name)
+        others = [label for label in labels if not isinstance(label, int | float)]
+        if others:
+            raise ValueError(f"{name} must hold numbers, but has {listing(others, 3)}. {cure}")
+        column = pd.Series(np.array(labels, dtype=float)[codes], index=column.index)
+    numbers = as_floats(column, name)
+    refuse_gaps(column, np.isnan(numbers), name)
+    return numbers

@@ -1,0 +1,109 @@
+"""Other people's regressors and classifiers as models of the score."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_classifier
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
+
+from ..core.arrays import Array
+from ..core.notes import Notes
+from ..core.standardise import Standardiser, standardise
+from ..inputs.covariates import Covariates
+from .foreign import (
+    checked_predictions,
+    comes_from,
+    final_step,
+    fit_foreign,
+    has_own_steps,
+    is_linear,
+    is_search,
+    learner_name,
+)
+from .score_models import Model, ScoreModel, Target
+
+MOST_LEVELS = 200
+
+
+class Foreign(Model):
+    """What the adapters share: the learner, and the columns that it is given."""
+
+    def __init__(self, learner: Any, description: str | None = None) -> None:
+        self.model = learner
+        self.description = description or learner_name(learner)
+        self.standardiser: Standardiser | None = None
+
+    @property
+    def learner(self) -> Any:
+        return self.model
+
+    def prepare(self, covariates: Covariates, standardised: bool, drop_collinear: bool = False) -> None:
+        """Count a linear learner's slopes, and standardise for one that goes wrong without it."""
+        numeric = covariates.preprocess or covariates.encoding.unchanged
+        if numeric and is_linear(self.model):
+            self.slopes = len(standardise(covariates.matrix)[1].kept)
+        if not standardised:
+            return
+        if has_own_steps(self.model):
+            pipeline: Pipeline = self.model.estimator if is_search(self.model) else self.model
+            if comes_from(pipeline, "mord") and not any(
+                isinstance(step, StandardScaler) for _, step in pipeline.steps
+            ):
+                pipeline.steps.insert(-1, ("standardised_for_mord", StandardScaler()))
+        elif numeric:
+            self.standardiser = standardise(covariates.matrix, drop_collinear)[1]
+
+    def columns(self, covariates: Covariates) -> Any:
+        return covariates.for_learner() if self.standardiser is None else self.standardiser(covariates.matrix)
+
+
+class ForeignScoreModel(Foreign, ScoreModel):
+    """A regressor is fitted to the score. A classifier, or a model from mord, is fitted to the levels."""
+
+    def fit(self, covariates: Covariates, target: Target, weights: Array, notes: Notes) -> None:
+        from_mord = comes_from(self.model, "mord")
+        self.scores: Array | None = None
+        response = target.values
+        if comes_from(self.model, "sksurv"):
+            raise ValueError(
+                f"learner {self.description} is a survival model, but y is not censored. Use a regressor."
+            )
+        classifier = _is_classifier(self.model)
+        if from_mord or classifier:
+            if target.level_scores is None or len(target.level_scores) > MOST_LEVELS:
+                raise ValueError(
+                    f"learner {self.description} is a classifier, but y is continuous. Use a regressor."
+                )
+            response, self.scores = target.levels_present()
+        self.prepare(covariates, standardised=from_mord)
+        fit_foreign(self.model, self.columns(covariates), response, weights, notes)
+        if classifier and not hasattr(self.model, "predict_proba"):
+            raise ValueError(
+                f"learner {self.description} has no predict_proba. Use a classifier that has, or a regressor."
+            )
+
+    def predict(self, covariates: Covariates) -> Array:
+        columns = self.columns(covariates)
+        if self.scores is not None and hasattr(self.model, "predict_proba"):
+            return checked_predictions(self.model.predict_proba(columns), self.model) @ self.scores
+        values = checked_predictions(self.model.predict(columns), self.model).reshape(len(covariates))
+        return values if self.scores is None else np.interp(values, np.arange(len(self.scores)), self.scores)
+
+
+def _is_classifier(learner: Any) -> bool:
+    model = final_step(learner)
+    return hasattr(model, "predict_proba") or (hasattr(model, "__sklearn_tags__") and is_classifier(model))
+
+
+class ConstantScore(ScoreModel):
+    """Stands in where a training fold has one outcome alone."""
+
+    slopes = 0
+    description = "the mean"
+
+    def fit(self, covariates: Covariates, target: Target, weights: Array, notes: Notes) -> None:
+        self.value = target.values[0]
+
+    def predict(self, covariates: Covariates) -> Array:
+        return np.full(len(covariates), self.value)

@@ -1,0 +1,119 @@
+"""The terms that a series may add to its linear start: powers, bends, steps and products.
+
+Each is a function of standardised columns that an affine change of a covariate leaves alone, up to sign.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+
+# Products are tried among this many of the most prognostic columns, and bends among twice as many.
+_MOST_PAIRED = 30
+_LARGEST_TENSOR = 500
+
+
+class Factor(NamedTuple):
+    column: int
+    kind: str = "linear"
+    parameter: float = 1.0
+
+    def values(self, column: Array) -> Array:
+        if self.kind == "linear":
+            return column
+        if self.kind == "bend":
+            return np.abs(np.clip(column, -6, 6) - self.parameter)
+        if self.kind == "step":
+            return np.sign(column - self.parameter)
+        # Outliers are pulled in, so that a high power does not just fit one patient.
+        reach = 4 if self.parameter <= 2 else 3
+        tamed = result = np.clip(column, -reach, reach)
+        for _ in range(int(self.parameter) - 1):
+            result = result * tamed
+        return result
+
+    def describe(self, names: Sequence[str]) -> str:
+        name = names[self.column]
+        if self.kind in ("bend", "step"):
+            return f"a {self.kind} in {name}"
+        return name if self.parameter == 1 else f"{name}^{self.parameter:.0f}"
+
+
+@dataclass(frozen=True)
+class Term:
+    """A product of factors. A ``shape`` above 0 makes its slope change over time, in a Cox model."""
+
+    factors: tuple[Factor, ...]
+    shape: int = 0
+
+    def values(self, design: Array) -> Array:
+        result = self.factors[0].values(design[:, self.factors[0].column])
+        for factor in self.factors[1:]:
+            result = result * factor.values(design[:, factor.column])
+        return result
+
+    def describe(self, names: Sequence[str]) -> str:
+        return " x ".join([factor.describe(names) for factor in self.factors] + ["time"] * (self.shape > 0))
+
+
+def extend(design: Array, terms: Sequence[Term]) -> Array:
+    return np.column_stack([design, *(term.values(design) for term in terms)]) if terms else design
+
+
+def linear_terms(columns: int) -> list[Term]:
+    return [Term((Factor(column),)) for column in range(columns)]
+
+
+def first_candidates(design: Array, importance: Array) -> list[Term]:
+    """Non-linear terms for these rows. Their number grows with the rows, so that any shape is reached."""
+    ranked = np.argsort(-np.round(np.abs(importance), 9), kind="stable")
+    rows, columns = design.shape
+    pieces = min(
+        2 ** (2 + int(np.searchsorted([1_000, 4_000, 16_000], rows, "right"))), _most_pieces(columns)
+    )
+    ordered = {column: np.sort(design[:, column]) for column in sorted(map(int, ranked[: 2 * _MOST_PAIRED]))}
+    singles = [factor for column, values in ordered.items() for factor in _factors(column, values, pieces)]
+    paired = sorted(map(int, ranked[:_MOST_PAIRED]))
+    # With few columns every product of their shapes is affordable, so interactions need no main effect.
+    shapes = [
+        [_tame(j), *(f for f in _factors(j, ordered[j], pieces // 2) if f.kind != "step")] for j in paired
+    ]
+    if sum(len(first) * len(second) for first, second in combinations(shapes, 2)) > min(
+        _LARGEST_TENSOR, rows / 4
+    ):
+        shapes = [factors[:1] for factors in shapes]
+    pairs = [pair for first, second in combinations(shapes, 2) for pair in product(first, second)]
+    return [Term((factor,)) for factor in singles] + [Term(pair) for pair in pairs]
+
+
+def products_with(term: Term, columns: Sequence[int]) -> list[Term]:
+    """The candidates that a chosen term opens: its products with the other columns."""
+    own = {factor.column for factor in term.factors}
+    if len(term.factors) > 2 or term.factors[0].kind == "linear":
+        return []
+    return [Term(tuple(sorted([*term.factors, _tame(column)]))) for column in columns if column not in own]
+
+
+def _tame(column: int) -> Factor:
+    return Factor(column, "power", 1)
+
+
+def _most_pieces(columns: int) -> int:
+    return 32 if columns <= 4 else 8 if columns <= 10 else 4
+
+
+def _factors(column: int, ordered: Array, pieces: int) -> list[Factor]:
+    distinct = 1 + np.count_nonzero(np.diff(ordered))
+    powers = [Factor(column, "power", power) for power in range(2, min(distinct - 1, 5) + 1)]
+    if distinct <= 3:
+        return powers
+    # Whole-number arithmetic keeps the knots the same when a covariate changes sign.
+    position = (len(ordered) - 1) * np.arange(1, pieces)
+    knots = np.unique((ordered[position // pieces] + ordered[-(-position // pieces)]) / 2)
+    inner = knots[(knots > ordered[0]) & (knots < ordered[-1])]
+    bends = [Factor(column, "bend", float(knot)) for knot in inner]
+    return powers + bends + [Factor(column, "step", float(knot)) for knot in knots]

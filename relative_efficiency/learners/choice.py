@@ -1,0 +1,71 @@
+"""From the ``learner`` parameter to a model."""
+
+from typing import Any
+
+from ..core.notes import Notes, listing, quoted
+from ..exceptions import OverfittingWarning
+from .adapters import ForeignScoreModel
+from .censoring import CensoringByBic
+from .cox_series import CoxSeries, KaplanMeier, SurvivalModel
+from .foreign import seeded_clone
+from .linear_series import LinearSeries
+from .ordinal_series import OrdinalSeries
+from .presets import PRESETS, preset
+from .score_models import Model, ScoreModel, Target
+from .survival_adapters import adapt_survival_learner
+from .survival_presets import survival_preset
+
+
+def check_learner(name: str, learner: Any, extra: tuple[str, ...] = ()) -> None:
+    names = (*extra, "series", *PRESETS)
+    named = isinstance(learner, str) and learner in names
+    if not (learner is None or named or (hasattr(learner, "fit") and not isinstance(learner, type))):
+        raise ValueError(
+            f"{name} must be None, one of {listing(names)}, or an estimator object; got {quoted(learner)}."
+        )
+
+
+def is_series(learner: Any) -> bool:
+    return learner is None or (isinstance(learner, str) and learner == "series")
+
+
+def score_model(learner: Any, working: bool, target: Target, guard: bool, seed: int) -> ScoreModel:
+    if is_series(learner):
+        in_levels = target.few_levels or (working and target.codes is not None)
+        return OrdinalSeries(not working, guard) if in_levels else LinearSeries(not working)
+    description = None
+    if isinstance(learner, str):
+        learner, description = preset(learner, target.few_levels, len(target.values))
+    return ForeignScoreModel(seeded_clone(learner, seed), description)
+
+
+def survival_model(learner: Any, horizon: float, seed: int) -> SurvivalModel:
+    if is_series(learner):
+        return CoxSeries(horizon)
+    if isinstance(learner, str):
+        return KaplanMeier() if learner == "kaplan-meier" else survival_preset(learner, horizon, seed)
+    return adapt_survival_learner(seeded_clone(learner, seed), horizon)
+
+
+def censoring_model(learner: Any, horizon: float, seed: int) -> SurvivalModel:
+    return CensoringByBic() if learner is None else survival_model(learner, horizon, seed)
+
+
+def note_overfitting(model: Model, notes: Notes) -> None:
+    """For a model judged in sample."""
+    if model.slopes is None:
+        notes.add(
+            f"With cv=None, a flexible learner ({model.description}) was judged on the patients that trained it, which "
+            "can overstate the gain greatly. Use cv='auto'.",
+            OverfittingWarning,
+        )
+
+
+def describe_correction(in_sample: bool, asked: bool, optimism: float) -> str:
+    if not in_sample:
+        return (
+            "none needed: each patient is judged by a model trained on others, which errs towards less gain"
+        )
+    if asked and optimism != 1:
+        return f"in-sample optimism removed, by a factor of {optimism:.3f}"
+    return "none" if asked else "none, as in the paper: a model fitted in sample overstates the gain"

@@ -1,0 +1,120 @@
+"""The default survival learner: a Cox model on follow-up cut at the horizon, with terms added by BIC."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from ..core.arrays import Array, effective_size
+from ..core.cox import CoxFit, RiskSets
+from ..core.notes import Notes, listing
+from ..exceptions import ConvergenceWarning, SeparationWarning
+from ..inputs.covariates import Covariates
+from ..inputs.follow_up import FollowUp
+from .basis import Term, extend
+from .linear_series import describe_series
+from .linear_start import linear_start, note_thin_data
+from .score_models import Model
+from .search import Step, select_terms
+
+
+class SurvivalModel(Model):
+    """A model of the time to an event, up to a horizon."""
+
+    @abstractmethod
+    def fit(self, covariates: Covariates, follow_up: FollowUp, weights: Array, notes: Notes) -> None:
+        """Fit to follow-up that holds at least one event before the horizon."""
+
+    @abstractmethod
+    def survival(self, covariates: Covariates, times: Array) -> Array:
+        """``P(T > t | W)``, with a row for each time, and a column for each patient or one for all."""
+
+    def honest_survival(self) -> Callable[[Covariates, Array, Array], Array] | None:
+        """Curves for (covariates, times, rows) of the patients fitted, without their optimism, if known."""
+        return None
+
+
+class KaplanMeier(SurvivalModel):
+    slopes = 0
+    description = "Kaplan-Meier"
+
+    def fit(self, covariates: Covariates, follow_up: FollowUp, weights: Array, notes: Notes) -> None:
+        risk_sets = RiskSets(follow_up.time, follow_up.event, weights)
+        self.times, self.curve = risk_sets.times, np.append(1.0, risk_sets.kaplan_meier())
+
+    def survival(self, covariates: Covariates, times: Array) -> Array:
+        return self.curve[np.searchsorted(self.times, times, side="right"), None]
+
+
+class CoxSeries(SurvivalModel):
+    def __init__(self, horizon: float) -> None:
+        self.horizon = horizon
+
+    def fit(self, covariates: Covariates, follow_up: FollowUp, weights: Array, notes: Notes) -> None:
+        design, self.start = linear_start(covariates, weights, notes)
+        follow_up = follow_up.cut(self.horizon)
+        events = effective_size(weights[follow_up.event])
+        note_thin_data(events, "events before the horizon", design.shape[1], 5, notes)
+        risk_sets = RiskSets(follow_up.time, follow_up.event, weights)
+        fit = CoxFit(risk_sets, design)
+        separating = fit.separating_columns()
+        self.terms = _select(fit, design, follow_up, weights, events / 3 - design.shape[1])
+        if self.terms:
+            shapes = np.array([0] * design.shape[1] + [term.shape for term in self.terms])
+            fit = CoxFit(
+                risk_sets, extend(design, self.terms), shapes, np.pad(fit.slopes, (0, len(self.terms)))
+            )
+        if len(separating):
+            notes.add(
+                f"Separation: {listing([self.start.names[column] for column in separating])} sets apart patients who "
+                "have no event, or all the first ones. The gain may be overstated: merge rare categories, or drop "
+                "those columns.",
+                SeparationWarning,
+            )
+        elif not fit.converged:
+            notes.add("The Cox model did not converge. Try fewer covariates.", ConvergenceWarning)
+        self.curves = fit.curves()
+        self.slopes = len(fit.slopes)
+        self.description = describe_series("Cox regression", self.start.names, self.terms, True)
+        # With hundreds of events for each slope, the optimism is too small to need more than a count.
+        self._left_out = fit.left_out_steps() if 0 < self.slopes > events / 500 else None
+        self._multipliers = fit.multipliers[
+            risk_sets.period if len(fit.multipliers) > 1 else 0 * risk_sets.period
+        ]
+
+    def survival(self, covariates: Covariates, times: Array) -> Array:
+        return self.curves.survival(extend(self.start(covariates), self.terms), times)
+
+    def honest_survival(self) -> Callable[[Covariates, Array, Array], Array] | None:
+        """Move each patient's hazards half-way to those of the fit that leaves the patient out.
+
+        The loss in sample is too low by as much as the loss out of sample is too high.
+        """
+        if self._left_out is None:
+            return None
+        steps, means = self._left_out
+
+        def survival(covariates: Covariates, times: Array, rows: Array) -> Array:
+            design = extend(self.start(covariates), self.terms)
+            increments = np.diff(self.curves.cumulative_hazard(design, times), axis=0, prepend=0)
+            cell = np.maximum(np.searchsorted(self.curves.times, times, side="right") - 1, 0)
+            multipliers = self._multipliers[cell]
+            shift = multipliers @ (design * steps[rows]).T - (multipliers * means[cell]) @ steps[rows].T
+            return np.exp(-np.cumsum(increments * np.exp(np.clip(-shift / 2, -20, 20)), axis=0))
+
+        return survival
+
+
+def _select(start: CoxFit, design: Array, follow_up: FollowUp, weights: Array, room: float) -> list[Term]:
+    def family(rows: Array | slice, row_weights: Array) -> Callable[[Array, Array, Array | None], Step]:
+        risk_sets = RiskSets(follow_up.time[rows], follow_up.event[rows], row_weights)
+
+        def step(columns: Array, shapes: Array, before: Array | None) -> Step:
+            fit = CoxFit(
+                risk_sets, columns, shapes, start.slopes if before is None else np.append(before, 0.0)
+            )
+            return Step(-2 * fit.log_likelihood, fit.residuals, fit.slopes, shapes=risk_sets.periods)
+
+        return step
+
+    return select_terms(family, design, weights, start.residuals(0)[0], start.slopes, room, follow_up.event)

@@ -1,0 +1,81 @@
+"""Least squares: the linear working model, and the series that starts from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array, effective_size, weighted_mean
+from ..core.least_squares import LinearFit, fit_least_squares
+from ..core.notes import Notes, counted
+from ..inputs.covariates import Covariates
+from .basis import Term, extend
+from .linear_start import linear_start, note_thin_data
+from .score_models import InSample, ScoreModel, Target
+from .search import Step, select_terms
+
+
+@dataclass(frozen=True)
+class SeriesFit:
+    terms: list[Term]
+    fit: LinearFit
+
+    def predict(self, design: Array) -> Array:
+        return self.fit.predict(extend(design, self.terms))
+
+
+def fit_series(design: Array, outcome: Array, weights: Array, room: float) -> tuple[SeriesFit, Array]:
+    """Least squares with up to ``room`` added terms, and its residuals."""
+    fit = fit_least_squares(design, outcome, weights)
+    residuals = outcome - fit.predict(design)
+    spread = float(np.std(outcome))
+    # Below this the residuals are rounding error, in which no term should be sought.
+    floor = 1e-16 * spread**2
+
+    def family(rows: Array | slice, row_weights: Array) -> Callable[[Array, Array, Array | None], Step]:
+        searched = outcome[rows]
+
+        def step(columns: Array, shapes: Array, start: Array | None) -> Step:
+            errors = searched - fit_least_squares(columns, searched, row_weights).predict(columns)
+            variance = weighted_mean(errors**2, row_weights) + floor
+            working = errors / np.sqrt(variance), np.ones(len(errors))
+            return Step(row_weights.sum() * np.log(variance), lambda shape: working, np.zeros(0))
+
+        return step
+
+    terms = select_terms(family, design, weights, residuals, fit.slopes / spread, room) if spread else []
+    if terms:
+        design = extend(design, terms)
+        fit = fit_least_squares(design, outcome, weights)
+        residuals = outcome - fit.predict(design)
+    return SeriesFit(terms, fit), residuals
+
+
+def describe_series(start: str, names: list[str], terms: list[Term], searched: bool) -> str:
+    model = f"{start} on {counted(len(names), 'column')}"
+    if not searched:
+        return model
+    labels = list(dict.fromkeys(term.describe(names) for term in terms))
+    added = ", ".join(labels[:6]) + (" and more" if len(labels) > 6 else "")
+    if not terms:
+        return f"{model}; BIC added no further term"
+    return f"{model}; BIC added {counted(len(terms), 'term')} ({added})"
+
+
+class LinearSeries(ScoreModel):
+    def __init__(self, search: bool) -> None:
+        self.search = search
+
+    def fit(self, covariates: Covariates, target: Target, weights: Array, notes: Notes) -> InSample:
+        design, self.start = linear_start(covariates, weights, notes)
+        size, columns = effective_size(weights), design.shape[1]
+        note_thin_data(size, "patients", columns, 10, notes)
+        self.series, residuals = fit_series(
+            design, target.values, weights, self.search * (size / 3 - columns)
+        )
+        self.slopes = columns + len(self.series.terms)
+        self.description = describe_series("least squares", self.start.names, self.series.terms, self.search)
+        return InSample(residuals, self.least_squares_optimism(weights))
+
+    def predict(self, covariates: Covariates) -> Array:
+        return self.series.predict(self.start(covariates))

@@ -1,0 +1,55 @@
+"""The linear design from which the series and the working models start."""
+
+from dataclasses import dataclass
+
+from ..core.arrays import Array, effective_size
+from ..core.notes import Notes, counted, listing
+from ..core.standardise import Standardiser, standardise
+from ..exceptions import SmallSampleWarning
+from ..inputs.covariates import Covariates
+
+MOST_SLOPES = 2_000
+_CURE = "Use fewer covariates, or learner='regularized' (with adjustment='full')."
+
+
+@dataclass(frozen=True)
+class LinearStart:
+    standardiser: Standardiser
+    names: list[str]
+
+    def __call__(self, covariates: Covariates) -> Array:
+        return self.standardiser(covariates.numbers())
+
+
+def linear_start(covariates: Covariates, weights: Array, notes: Notes) -> tuple[Array, LinearStart]:
+    """The standardised columns that are not redundant, if the patients can bear so many."""
+    names = covariates.names
+    if len(names) > MOST_SLOPES:
+        raise ValueError(
+            f"X has {len(names):,} columns, past the limit of {MOST_SLOPES:,} for an unpenalised model. {_CURE}"
+        )
+    design, standardiser = standardise(covariates.numbers())
+    size = effective_size(weights)
+    if size - 1 - design.shape[1] < max(2, size / 5):
+        patients = counted(len(weights), "patient") + (
+            f" (effective size {size:.1f})" if size < len(weights) - 0.01 else ""
+        )
+        raise ValueError(
+            f"Too many columns for the rows: {counted(len(names), 'encoded column')} for {patients}. {_CURE}"
+        )
+    for columns, reason in (
+        (standardiser.constant, "constant"),
+        (standardiser.collinear, "collinear with earlier columns"),
+    ):
+        if len(columns):
+            notes.add(f"Left out as {reason}: {listing([names[column] for column in columns], 20)}.")
+    return design, LinearStart(standardiser, [names[column] for column in standardiser.kept])
+
+
+def note_thin_data(count: float, what: str, columns: int, least_per_column: int, notes: Notes) -> None:
+    if count < max(least_per_column * columns, 2 * least_per_column):
+        notes.add(
+            f"Few {what} for the number of columns: {count:.0f} for {counted(columns, 'column')}. The estimate and "
+            f"its interval are rough. {_CURE if columns > 1 else 'More external data would help.'}",
+            SmallSampleWarning,
+        )

@@ -1,0 +1,143 @@
+"""The proportional-odds working model, and the series that starts from it.
+
+The series adds terms inside the link first. It then regresses what is left of the score by least squares,
+which is what lets it reach the true regression when the odds are not proportional.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..core.arrays import Array, effective_size, weighted_mean
+from ..core.notes import Notes, counted, listing
+from ..core.ordinal import WorkingModelFit
+from ..core.proportional_odds import ProportionalOdds, cumulative_probabilities
+from ..core.variances import degrees_of_freedom_factor
+from ..exceptions import ConvergenceWarning, SeparationWarning
+from ..inputs.covariates import Covariates
+from .basis import Term, extend
+from .linear_series import SeriesFit, describe_series, fit_series
+from .linear_start import linear_start, note_thin_data
+from .score_models import InSample, ScoreModel, Target
+from .search import Step, select_terms
+
+
+class OrdinalSeries(ScoreModel):
+    """``guard`` swaps a fit that separates the patients completely for a lightly penalised one."""
+
+    def __init__(self, search: bool, guard: bool) -> None:
+        self.search = search
+        self.guard = guard
+
+    def fit(self, covariates: Covariates, target: Target, weights: Array, notes: Notes) -> InSample:
+        design, self.start = linear_start(covariates, weights, notes)
+        size, columns = effective_size(weights), design.shape[1]
+        codes, scores = target.levels_present()
+        self.steps, self.top = -np.diff(scores), scores[-1]
+        # Those outside the commonest level play the part that events play for a binary outcome.
+        events = size * (1 - np.bincount(codes, weights).max() / weights.sum())
+        note_thin_data(size, "patients", columns, 10, notes)
+        if size >= 10 * columns:
+            note_thin_data(events, "events (patients outside the commonest level)", columns, 5, notes)
+
+        room = self.search * (events / 3 - columns)
+        model = self._solve(design, codes, weights, notes)
+        self.terms = self._select(model, weights, room)
+        if self.terms:
+            model = self._solve(extend(design, self.terms), codes, weights, notes)
+        names = self.start.names + [term.describe(self.start.names) for term in self.terms]
+        model = self._handle_separation(model, names, notes)
+        self.parameters = model.parameters
+
+        residuals = model.errors @ self.steps
+        optimism = model.optimism(self.steps)
+        self.slopes = len(names)
+        self.correction: SeriesFit | None = None
+        if room - len(self.terms) >= 1:
+            self.correction, residuals = _correct(design, residuals, weights, room - len(self.terms))
+        added = self.terms + (self.correction.terms if self.correction else [])
+        kind = "logistic regression" if len(scores) == 2 else "proportional odds"
+        self.description = describe_series(kind, self.start.names, added, self.search)
+        if self.correction:
+            self.slopes += max(len(self.correction.terms), 1)
+            optimism *= degrees_of_freedom_factor(size, self.slopes, len(names))
+            self.description += ", with a least-squares correction to the mean score"
+        return InSample(
+            residuals, optimism, model.parameter_influence(residuals, self.steps), model.moments(residuals)
+        )
+
+    def predict(self, covariates: Covariates) -> Array:
+        design = self.start(covariates)
+        prediction = (
+            self.top + cumulative_probabilities(self.parameters, extend(design, self.terms)) @ self.steps
+        )
+        return prediction + self.correction.predict(design) if self.correction else prediction
+
+    @staticmethod
+    def _solve(
+        design: Array, codes: Array, weights: Array, notes: Notes, **penalty: float
+    ) -> WorkingModelFit:
+        problem = ProportionalOdds(design, codes, codes.max() + 1, **penalty)
+        solution = problem.solve(weights[None])
+        if not solution.converged[0]:
+            notes.add(
+                "The proportional-odds model did not converge. Try fewer covariates or levels.",
+                ConvergenceWarning,
+            )
+        return WorkingModelFit(problem, solution.parameters[0], weights)
+
+    @staticmethod
+    def _select(start: WorkingModelFit, weights: Array, room: float) -> list[Term]:
+        cuts = start.problem.thresholds
+
+        def family(rows: Array | slice, row_weights: Array) -> Callable[[Array, Array, Array | None], Step]:
+            def step(columns: Array, shapes: Array, before: Array | None) -> Step:
+                problem = ProportionalOdds(columns, start.problem.codes[rows], cuts + 1)
+                guess = start.parameters if before is None else np.append(before, 0.0)
+                model = WorkingModelFit(
+                    problem, problem.solve(row_weights[None], guess).parameters[0], row_weights
+                )
+                working = model.errors.sum(axis=1), model.curvature.sum(axis=1)
+                # The thresholds' losses are correlated, so their sum is not a likelihood.
+                dispersion = max(row_weights @ working[0] ** 2 / (row_weights @ working[1]), 1.0)
+                return Step(
+                    2 * problem.loss(model.parameters, row_weights),
+                    lambda _: working,
+                    model.parameters,
+                    dispersion,
+                )
+
+            return step
+
+        return select_terms(
+            family, start.problem.design, weights, start.errors.sum(axis=1), start.parameters[cuts:], room
+        )
+
+    def _handle_separation(self, model: WorkingModelFit, names: list[str], notes: Notes) -> WorkingModelFit:
+        columns = model.separating_columns()
+        if not len(columns):
+            return model
+        certain = (model.curvature < 1e-6).any(axis=1)
+        text = (
+            f"Separation: the outcomes of {counted(int(certain.sum()), 'patient')} are predicted perfectly by "
+            f"{listing([names[column] for column in columns])}. "
+        )
+        if self.guard and certain.mean() > 0.9:
+            # One Newton step cannot show the optimism of a fit that has no errors left.
+            ridge = 1 / effective_size(model.weights)
+            model = self._solve(model.problem.design, model.problem.codes, model.weights, notes, ridge=ridge)
+            text += "The slopes were given a light ridge penalty. Check that no covariate was measured after baseline."
+        else:
+            text += "The gain may be overstated: merge rare categories, or drop those columns."
+        notes.add(text, SeparationWarning)
+        return model
+
+
+def _correct(design: Array, residuals: Array, weights: Array, room: float) -> tuple[SeriesFit | None, Array]:
+    """A least-squares series for the residuals, where it passes BIC."""
+    series, left = fit_series(design, residuals, weights, room)
+    size = effective_size(weights)
+    before, after = weighted_mean(residuals**2, weights), weighted_mean(left**2, weights)
+    if series.terms or before > after * np.exp(max(design.shape[1], 2) * np.log(size) / size):
+        return series, left
+    return None, residuals

@@ -1,0 +1,82 @@
+"""What every model of a fully observed outcome is asked, and what it answers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, effective_size
+from ..core.notes import Notes
+from ..core.variances import degrees_of_freedom_factor
+from ..inputs.covariates import Covariates
+
+# Past this many levels an outcome is modelled as a number, unless the working model is asked for.
+FEW_LEVELS = 20
+
+
+@dataclass(frozen=True)
+class Target:
+    """Each patient's score. For an outcome in levels, also the level and each level's score."""
+
+    values: Array
+    codes: Array | None = None
+    level_scores: Array | None = None
+
+    def take(self, rows: Array) -> "Target":
+        return replace(self, values=self.values[rows], codes=None if self.codes is None else self.codes[rows])
+
+    def levels_present(self) -> tuple[Array, Array]:
+        """Consecutive codes over the levels that occur here, and those levels' scores."""
+        assert self.codes is not None and self.level_scores is not None
+        present = np.bincount(self.codes, minlength=len(self.level_scores)) > 0
+        return (np.cumsum(present) - 1)[self.codes], self.level_scores[present]
+
+    @property
+    def few_levels(self) -> bool:
+        return self.level_scores is not None and len(self.level_scores) <= FEW_LEVELS
+
+
+@dataclass(frozen=True)
+class InSample:
+    """A model on the patients that it was fitted to.
+
+    ``influence`` is what estimating it adds to that of the mean squared residual. ``moments`` are
+    ``2 mean[e (I_k - theta_k)]``, for a model that has its own ``theta_k``.
+    """
+
+    residuals: Array
+    optimism: float = 1.0
+    influence: Array | float = 0.0
+    moments: Array | None = None
+
+
+class Model(ABC):
+    """``slopes`` counts what a trial would have to estimate, or is None where that has no meaning."""
+
+    slopes: int | None = None
+    description: str
+
+    @property
+    def learner(self) -> Any:
+        """What ``learners_`` shows."""
+        return self
+
+    def least_squares_optimism(self, weights: Array) -> float:
+        size = effective_size(weights)
+        return degrees_of_freedom_factor(size, self.slopes) if self.slopes and self.slopes < size - 2 else 1.0
+
+    def __repr__(self) -> str:
+        return f"<{self.description}>"
+
+
+class ScoreModel(Model):
+    """A regression of the score on the covariates."""
+
+    @abstractmethod
+    def fit(self, covariates: Covariates, target: Target, weights: Array, notes: Notes) -> InSample | None:
+        """Fit, and return the view in sample if that comes free."""
+
+    @abstractmethod
+    def predict(self, covariates: Covariates) -> Array:
+        """The expected score."""

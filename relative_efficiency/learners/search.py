@@ -1,0 +1,157 @@
+"""Forward selection by BIC, with a penalty for the search, for any of the series' models."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Array, effective_size
+from .basis import Term, extend, first_candidates, linear_terms, products_with
+
+MOST_TERMS = 60
+# The candidates are held in memory. Past this many numbers, or the design's own size, a sample is searched.
+_SEARCH_CELLS = 10_000_000
+# A term must rest on about this many patients.
+_LEAST_SUPPORT = 4
+_TRIED_PER_STEP = 3
+
+
+@dataclass(frozen=True)
+class Step:
+    """A fitted model, as the search sees it.
+
+    ``working(shape)`` gives each patient's score for the linear predictor and its model-based variance.
+    ``dispersion`` is how far the deviance falls for a useless term.
+    """
+
+    deviance: float
+    working: Callable[[int], tuple[Array, Array]]
+    parameters: Array
+    dispersion: float = 1.0
+    shapes: int = 1
+
+
+# From rows and their weights to a function that fits (design, shapes, parameters before the last column).
+Family = Callable[[Array | slice, Array], Callable[[Array, Array, Array | None], Step]]
+
+
+def select_terms(
+    family: Family,
+    design: Array,
+    weights: Array,
+    residuals: Array,
+    importance: Array,
+    room: float,
+    events: Array | None = None,
+) -> list[Term]:
+    """Terms to add to ``design``, at most ``room`` of them. ``residuals`` are those of the linear start."""
+    if room < 1 or not design.shape[1]:
+        return []
+    rows = _search_rows(design, residuals, importance)
+    design, weights = np.asfortranarray(design[rows]), weights[rows]
+    size = effective_size(weights)
+    weights = weights * size / weights.sum()
+    fit = family(rows, weights)
+    evidence = size if events is None else max(weights @ events[rows], 2.0)
+    search = _Search(design, weights, fit, np.log(evidence), importance)
+    while len(search.terms) < min(room, MOST_TERMS, size / 10) and search.advance():
+        pass
+    return search.terms
+
+
+def _search_rows(design: Array, residuals: Array, importance: Array) -> Array | slice:
+    """All rows, or an even sample along the residuals, which does not depend on the order of the rows."""
+    count, columns = design.shape
+    if count <= 10_000:
+        return slice(None)
+    candidates = len(first_candidates(design[:: max(1, count // 16_000)], importance))
+    wanted = max(10_000, max(_SEARCH_CELLS, design.size // 2) // max(candidates + columns, 1))
+    if count <= wanted:
+        return slice(None)
+    return np.argsort(residuals)[(2 * np.arange(wanted) + 1) * count // (2 * wanted)]
+
+
+class _Search:
+    def __init__(
+        self,
+        design: Array,
+        weights: Array,
+        fit: Callable[[Array, Array, Array | None], Step],
+        log_size: float,
+        importance: Array,
+    ) -> None:
+        self.design, self.weights, self.fit, self.log_size = design, weights, fit, log_size
+        self.linear = linear_terms(design.shape[1])
+        self.partners = sorted(map(int, np.argsort(-np.round(np.abs(importance), 9), kind="stable")[:10]))
+        self.terms: list[Term] = []
+        self.candidates: list[Term] = []
+        self.pools: list[Array] = []
+        self._offer(self.linear + first_candidates(design, importance))
+        self.step = fit(design, np.zeros(len(self.linear), dtype=int), None)
+
+    def advance(self) -> bool:
+        """Add the best candidate that passes, if one does."""
+        promising = sorted(self._screen(), key=lambda found: -found[0])
+        for _, penalty, term in promising[:_TRIED_PER_STEP]:
+            terms = [*self.terms, term]
+            shapes = np.array([each.shape for each in self.linear + terms])
+            step = self.fit(extend(self.design, terms), shapes, self.step.parameters)
+            gain = self.step.deviance - step.deviance
+            if gain > penalty * max(step.dispersion, self._noise(term, step)):
+                self.terms, self.step = terms, step
+                self._offer(products_with(term, self.partners))
+                return True
+        return False
+
+    def _offer(self, terms: list[Term]) -> None:
+        known = set(self.candidates)
+        terms = [term for term in terms if term not in known]
+        pool = np.empty((len(terms), len(self.design)))
+        for row, term in zip(pool, terms, strict=True):
+            row[:] = term.values(self.design)
+        self.candidates += terms
+        self.pools.append(pool)
+
+    def _screen(self) -> Iterator[tuple[float, float, Term]]:
+        """Score tests of all the candidates at once, and the best few with their margin and penalty."""
+        # A new shape over time opens once the one before it is in use.
+        shapes = min(max((term.shape for term in self.terms), default=0) + 2, self.step.shapes)
+        nonlinear = max(len(self.candidates) - len(self.linear), 1)
+        penalties = np.full(len(self.candidates), self.log_size + 2 * np.log(nonlinear * shapes))
+        penalties[: len(self.linear)] = self.log_size + 2 * np.log(len(self.linear))
+        for shape in range(shapes):
+            residuals, variance = (self.weights * part for part in self.step.working(shape))
+            basis = np.sqrt(variance)[:, None] * self._basis(shape, variance)
+            sums = np.vstack([pool @ np.column_stack([residuals, basis]) for pool in self.pools])
+            total = np.concatenate([np.einsum("ij,ij,j->i", pool, pool, variance) for pool in self.pools])
+            information = total - (sums[:, 1:] ** 2).sum(axis=1)
+            new = information > 1e-6 * total + 1e-9
+            statistics = (
+                np.where(new, sums[:, 0] ** 2, 0) / np.where(new, information, 1) / self.step.dispersion
+            )
+            # Rounding lets the simpler of two equivalent terms win every time.
+            margins = np.round(statistics - penalties, 5)
+            for best in np.argsort(-margins, kind="stable")[:_TRIED_PER_STEP]:
+                if statistics[best] > penalties[best] / 2:
+                    yield margins[best], penalties[best], replace(self.candidates[best], shape=shape)
+
+    def _basis(self, shape: int, variance: Array) -> Array:
+        """Orthonormal columns that span what the model holds already for this shape."""
+        held = [term.values(self.design) for term in self.linear + self.terms if term.shape == shape]
+        columns = np.column_stack([np.ones(len(variance)), *held]) * np.sqrt(variance)[:, None]
+        values, vectors = np.linalg.eigh(columns.T @ columns)
+        spanned = values > 1e-12 * values[-1]
+        return columns @ (vectors[:, spanned] / np.sqrt(values[spanned]))
+
+    def _noise(self, term: Term, step: Step) -> float:
+        """The term's sandwich variance over its model-based one, so that outliers cannot carry it in."""
+        residuals = self.weights * step.working(term.shape)[0]
+        variance = np.maximum(self.weights * self.step.working(term.shape)[1], 1e-300)
+        basis = self._basis(term.shape, variance)
+        scaled = term.values(self.design) * np.sqrt(variance)
+        scaled -= basis @ (basis.T @ scaled)
+        shares = scaled**2 / (scaled @ scaled)
+        if 1 / (shares @ shares) < _LEAST_SUPPORT:
+            return np.inf
+        leverage = np.minimum(shares + (basis**2).sum(axis=1), 0.95)
+        return float(shares / variance @ (residuals / (1 - leverage)) ** 2)

@@ -1,0 +1,144 @@
+"""The ratio of two fits on the same patients, with a paired interval."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core import intervals
+from ..core.variances import standard_error
+from ..inference.confidence_set import ConfidenceSet
+from .forecast import Forecast, forecast_of
+from .layout import Page, Printable, percent_level
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Printable):
+    """What :func:`compare` returns.
+
+    Attributes
+    ----------
+    ratio : float
+        The first analysis's variance over the second's. Below 1 the first needs fewer patients.
+    std_error : float
+    confidence_set : ConfidenceSet
+    first, second : float
+        The two relative efficiencies.
+    """
+
+    ratio: float
+    std_error: float
+    confidence_set: ConfidenceSet
+    first: float
+    second: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes, as plain Python values."""
+        return {**vars(self), "confidence_set": self.confidence_set.to_dict()}
+
+    def _page(self) -> Page:
+        if self.confidence_set.includes_one:
+            lead = "Neither analysis is shown to need fewer patients than the other."
+        else:
+            side = "fewer" if self.ratio < 1 else "more"
+            lead = (
+                f"The first analysis needs about {abs(1 - self.ratio):.0%} {side} patients than the second."
+            )
+        table = [
+            ["", "Estimate", f"{percent_level(self.confidence_set.confidence_level)} interval"],
+            ["First: relative efficiency", f"{self.first:.3f}", ""],
+            ["Second: relative efficiency", f"{self.second:.3f}", ""],
+            ["First variance over second", f"{self.ratio:.3f}", str(self.confidence_set)],
+        ]
+        return Page("Comparison of two adjustments", lead, table)
+
+
+def compare(first: Any, second: Any) -> Comparison:
+    r"""Compare two adjustments of one estimand, fitted to the same patients.
+
+    The ratio is :math:`\phi_1 / \phi_2`. Its interval uses the difference of the two influence functions,
+    patient by patient, so it is much narrower than the separate intervals suggest. With the stratification
+    factors alone as ``second``, it is the gain beyond a stratified design.
+
+    Parameters
+    ----------
+    first, second : fitted estimators
+        The interval has the confidence level of ``first``.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> from relative_efficiency import AverageTreatmentEffect, compare, datasets
+    >>> X, y = datasets.load_diabetes()
+    >>> everything = AverageTreatmentEffect(adjustment="working").fit(X, y)
+    >>> bmi_alone = AverageTreatmentEffect(adjustment="working").fit(X[["bmi"]], y)
+    >>> result = compare(everything, bmi_alone)
+    >>> round(result.ratio, 2), result.confidence_set.includes_one
+    (0.75, False)
+    """
+    one, other = forecast_of(first, "first"), forecast_of(second, "second")
+    if one.estimand != other.estimand or not _same(one.definition, other.definition):
+        detail = f"{one.estimand!r} and {other.estimand!r}"
+        if one.estimand == other.estimand:
+            _check_same_patients(one, other)
+            detail = "their scores, visits, trial censoring or unadjusted estimators differ"
+        raise ValueError(
+            f"The two fits have different estimands ({detail}). Change only the covariates or the adjustment."
+        )
+    _check_same_patients(one, other)
+    return paired_ratio(one, other, nested=False)
+
+
+def paired_ratio(first: Forecast, second: Forecast, nested: bool) -> Comparison:
+    """``nested`` says that the first fit has all the second's columns, and more."""
+    ratio = first.inference.estimate / second.inference.estimate
+    std_error = ratio * _log_ratio_error(first, second)
+    level = first.inference.confidence_set.confidence_level
+    z = intervals.normal_quantile(level)
+    # Where the fits nearly agree the standard error collapses, as it does for one fit near 1.
+    low, high = intervals.stabilized_limits(ratio, std_error, first.effective_size, z)
+    if not nested:
+        # Either fit may be the larger model, so allow for the collapse on both sides.
+        low, high = intervals.log_limits(ratio, std_error + ratio * z / first.effective_size, z)
+    confidence_set = ConfidenceSet(low, high, confidence_level=level)
+    return Comparison(ratio, std_error, confidence_set, first.inference.estimate, second.inference.estimate)
+
+
+def _log_ratio_error(first: Forecast, second: Forecast) -> float:
+    one, other = first.inference.bootstrap, second.inference.bootstrap
+    if one and other and one.seed == other.seed and len(one.replicates) == len(other.replicates):
+        return float(np.nanstd(np.log(one.replicates / other.replicates), ddof=1))
+    if first.relative_influence is None or second.relative_influence is None:
+        raise ValueError(
+            "Fits with no influence function are paired through their resamples. Give both the same random_state "
+            "and n_outer."
+        )
+    noise = sum(bootstrap.noise for bootstrap in (one, other) if bootstrap)
+    return float(np.sqrt(standard_error(first.relative_influence - second.relative_influence) ** 2 + noise))
+
+
+def _check_same_patients(first: Forecast, second: Forecast) -> None:
+    sizes = len(first.patients[0]), len(second.patients[0])
+    if sizes[0] != sizes[1]:
+        difference = f"{sizes[0]:,} and {sizes[1]:,} rows"
+    elif first.index is not None and second.index is not None and not first.index.equals(second.index):
+        difference = "their indexes differ"
+    elif not _same(first.patients, second.patients):
+        difference = "their outcomes, level order or population weights differ"
+    else:
+        return
+    raise ValueError(
+        f"The two fits are on different patients ({difference}). Fit both to the same rows, in one order."
+    )
+
+
+def _same(first: tuple[Any, ...], second: tuple[Any, ...]) -> bool:
+    def equal(one: Any, other: Any) -> bool:
+        if not isinstance(one, np.ndarray):
+            return bool(one == other)
+        return one.shape == other.shape and np.allclose(one, other, rtol=1e-9, atol=0)
+
+    return all(equal(*pair) for pair in zip(first, second, strict=True))

@@ -1,0 +1,75 @@
+"""Printing a result: the same parts as terminal text and as notebook HTML."""
+
+import html
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+_WIDTH = 96
+
+
+@dataclass(frozen=True)
+class Page:
+    """``table`` starts with its header row."""
+
+    title: str
+    lead: str
+    table: Sequence[Sequence[str]]
+    facts: Sequence[tuple[str, str]] = ()
+    lists: dict[str, Sequence[str]] = field(default_factory=dict)
+
+    def text(self) -> str:
+        widths = [max(len(row[column]) for row in self.table) for column in range(len(self.table[0]))]
+        lines = [self.title, "=" * min(len(self.title), _WIDTH), _wrap(self.lead), ""]
+        for first, *others in self.table:
+            lines.append("   ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]).rstrip())
+        if self.facts:
+            indent = max(len(name) for name, _ in self.facts) + 2
+            lines += ["", *(_wrap(value, f"{name}:".ljust(indent)) for name, value in self.facts)]
+        for heading, items in self.lists.items():
+            if items:
+                lines += ["", f"{heading}:", *(_wrap(item, "- ") for item in items)]
+        return "\n".join(lines)
+
+    def html(self) -> str:
+        def tag(name: str, texts: Sequence[str]) -> str:
+            return "".join(f"<{name}>{html.escape(text)}</{name}>" for text in texts)
+
+        rows = [tag("th", self.table[0]), *(tag("td", row) for row in self.table[1:])]
+        parts = [
+            tag("h4", [self.title]),
+            tag("p", [self.lead]),
+            "<table>",
+            *(f"<tr>{row}</tr>" for row in rows),
+            "</table>",
+        ]
+        parts += ["<dl>", *(tag("dt", [name]) + tag("dd", [value]) for name, value in self.facts), "</dl>"]
+        parts += [
+            f"{tag('b', [heading])}<ul>{tag('li', items)}</ul>"
+            for heading, items in self.lists.items()
+            if items
+        ]
+        return f"<div>{''.join(parts)}</div>"
+
+
+class Printable:
+    """A result that shows its page in a terminal and in a notebook."""
+
+    def _page(self) -> Page:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._page().text()
+
+    def _repr_html_(self) -> str:
+        return self._page().html()
+
+
+def percent_level(confidence_level: float) -> str:
+    return f"{100 * confidence_level:g}%"
+
+
+def _wrap(text: str, prefix: str = "") -> str:
+    return textwrap.fill(
+        text, _WIDTH, initial_indent=prefix, subsequent_indent=" " * len(prefix), break_on_hyphens=False
+    )

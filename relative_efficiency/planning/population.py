@@ -1,0 +1,106 @@
+"""Weights that make the external patients resemble the trial's."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array, effective_size
+from ..core.balancing import entropy_weights
+from ..core.notes import listing, quoted
+from ..exceptions import SmallSampleWarning
+from ..inputs.covariates import as_table
+from ..inputs.parameters import check_number
+from ..inputs.values import as_floats, factorise, trimmed
+
+
+def match_population(X: Any, means: Any) -> Array:
+    r"""Weights that give the external patients the trial's expected baseline means.
+
+    Entropy balancing: of all weights with those means, the ones nearest to equal,
+    :math:`w_i \propto \exp(\lambda' x_i)`. Pass them to ``fit`` as ``population_weight``; its summary reports
+    the effective sample size.
+
+    Parameters
+    ----------
+    X : DataFrame or array
+    means : mapping, Series or sequence
+        The mean of each column named, or of every column in order. For a column of labels give the shares,
+        as in ``{"sex": {"F": 0.6}}``. A column with gaps is matched among the patients who have a value.
+
+    Returns
+    -------
+    ndarray
+        A weight for each patient, with mean 1.
+
+    Examples
+    --------
+    >>> from relative_efficiency import datasets, match_population
+    >>> X, y = datasets.load_diabetes()
+    >>> weights = match_population(X, {"age": 55, "bmi": 28})
+    >>> float((weights * X["age"]).mean().round(6))
+    55.0
+    """
+    frame = pd.DataFrame(as_table(X))
+    if not isinstance(means, Mapping | pd.Series):
+        if np.ndim(means) != 1 or len(means) != frame.shape[1]:
+            raise ValueError(
+                f"means must map columns to their means, or hold one for each of X's {frame.shape[1]}; got {means!r}."
+            )
+        means = dict(zip(frame.columns, means, strict=True))
+    if not len(means):
+        raise ValueError("means is empty. Give the trial's expected mean of at least one column.")
+    gaps = [gap for name, target in means.items() for gap in _gaps(frame, name, target) if gap.any()]
+    weights = entropy_weights(np.column_stack(gaps)) if gaps else np.ones(len(frame))
+    if weights is None:
+        raise ValueError(
+            f"The target means of {listing(list(means.keys()))} are each within range, but together lie outside the "
+            "data: no weighting of these patients has them all. Match fewer columns, or move the targets."
+        )
+    size = effective_size(weights)
+    if size < 0.1 * len(weights):
+        warnings.warn(
+            f"The target means are far from the data: the {len(weights):,} patients have an effective sample size of "
+            f"{size:.0f}. Match fewer columns, or find patients more like the trial's.",
+            SmallSampleWarning,
+            stacklevel=2,
+        )
+    return weights
+
+
+def _gaps(frame: pd.DataFrame, name: Any, target: Any) -> Iterator[Array]:
+    """Each patient's distance from the target: 0 where the value is missing."""
+    if name not in frame.columns:
+        raise ValueError(
+            f"means names {quoted(name)}, which is not a column of X ({listing(list(frame.columns))})."
+        )
+    column, title = frame[name], f"column {quoted(name)}"
+    if isinstance(target, Mapping | pd.Series):
+        codes, labels = factorise(column)
+        for label, share in target.items():
+            if trimmed(label) not in labels:
+                raise ValueError(
+                    f"No patient has {quoted(label)} in {title}, whose labels are {listing(labels)}."
+                )
+            has_label = np.where(codes < 0, np.nan, codes == labels.index(trimmed(label)))
+            yield _distances(has_label, share, f"share of {quoted(label)} in {title}")
+    elif pd.api.types.is_numeric_dtype(column.dtype):
+        yield _distances(as_floats(column, title), target, f"mean of {title}")
+    else:
+        example = {name: {factorise(column)[1][0]: 0.5}}
+        raise ValueError(f"The {title} holds labels, which have no mean. Give their shares, as in {example}.")
+
+
+def _distances(values: Array, target: Any, what: str) -> Array:
+    target = check_number(f"The target {what}", target)
+    present = values[~np.isnan(values)]
+    if not len(present):
+        raise ValueError(f"The {what} cannot be matched: it is missing for every patient.")
+    if not (present.min() < target < present.max() or (present == target).all()):
+        raise ValueError(
+            f"The target {what} is {target:g}, outside the data, which run from {present.min():g} to {present.max():g}. "
+            "Give a target strictly between them; to leave patients out, take a subset."
+        )
+    return np.nan_to_num(values - target)

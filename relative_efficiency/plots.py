@@ -1,0 +1,176 @@
+"""Pictures of a ranking, a plan, and the gain over time. Each takes ``ax=`` and returns the axes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+from sklearn.base import clone
+
+from .inputs.follow_up import read_follow_up
+from .inputs.sample import aligned_outcome
+from .inputs.covariates import as_table
+from .planning.forecast import forecast_of
+from .planning.layout import percent_level
+from .planning.trial_plan import TrialPlan
+
+__all__ = ["plot_forest", "plot_horizon", "plot_power"]
+
+_BLUE, _ORANGE, _GREY = "#1f5fa8", "#c8620a", "#555555"
+_RATIO = "Relative efficiency (below 1 is a gain)"
+
+
+def plot_forest(results: Any, *, ax: Axes | None = None) -> Axes:
+    """A forest plot of a ranking, or of several fits.
+
+    Parameters
+    ----------
+    results : DataFrame, mapping or sequence
+        What :func:`rank_covariates` returns; or fitted estimators, by label or in a list.
+    ax : matplotlib.axes.Axes, optional
+
+    Examples
+    --------
+    >>> from relative_efficiency import AverageTreatmentEffect, datasets, plots, rank_covariates
+    >>> ranking = rank_covariates(AverageTreatmentEffect(), *datasets.load_diabetes())
+    >>> plots.plot_forest(ranking).get_yticklabels()[0].get_text()
+    'bmi'
+    """
+    if isinstance(results, pd.DataFrame):
+        table, series = (
+            results,
+            [("alone", "Alone", _BLUE, "o", -0.15), ("added", "Added to the rest", _ORANGE, "s", 0.15)],
+        )
+    else:
+        table, series = _table_of_fits(results), [("alone", "", _BLUE, "o", 0.0)]
+    ax = _axes(ax, 1.4 + 0.36 * len(table))
+    positions = np.arange(len(table))
+    for column, label, colour, marker, offset in series:
+        ax.hlines(positions + offset, table[f"{column}_low"], table[f"{column}_high"], color=colour)
+        ax.plot(table[column], positions + offset, marker, color=colour, markersize=5, label=label)
+    ax.axvline(1, color=_GREY, linewidth=1, linestyle="--")
+    # A dollar sign in a column's name is not mathematics.
+    ax.set_yticks(positions, [_shortened(str(name)) for name in table.index], parse_math=False)
+    ax.set(ylim=(len(table) - 0.5, -0.5), xlabel=_RATIO)
+    if len(series) > 1:
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def plot_power(plan: TrialPlan, *, ax: Axes | None = None) -> Axes:
+    """Power against the trial's size, with the band from the relative efficiency's interval.
+
+    Examples
+    --------
+    >>> from relative_efficiency import AverageTreatmentEffect, datasets, plots
+    >>> plan = AverageTreatmentEffect().fit(*datasets.load_diabetes()).plan(effect=20)
+    >>> plots.plot_power(plan).get_ylabel()
+    'Power'
+    """
+    if not isinstance(plan, TrialPlan):
+        raise TypeError(f"plan must be what estimator.plan(...) returns; got {type(plan).__name__}.")
+    ax = _axes(ax, 3.8)
+    sizes = np.linspace(
+        0.3 * min(plan.n_optimistic, plan.n_unadjusted), 1.3 * max(plan.n_adjusted, plan.n_unadjusted), 80
+    )
+    band = plan.power(sizes, "conservative"), plan.power(sizes, "optimistic")
+    ax.plot(sizes, plan.power(sizes), color=_BLUE, label="Adjusted")
+    ax.fill_between(sizes, *band, color=_BLUE, alpha=0.18, linewidth=0, label="Interval for the gain")
+    ax.plot(sizes, plan.power(sizes, "unadjusted"), color=_ORANGE, linestyle="-.", label="Unadjusted")
+    target = plan.to_dict()["power"]
+    ax.axhline(target, color=_GREY, linewidth=1, linestyle="--")
+    ax.plot(plan.n_recommended, target, "o", color="black", label=f"Recommended: {plan.n_recommended:,}")
+    ax.set(xlabel="Patients enrolled, both arms", ylabel="Power", xlim=(sizes[0], sizes[-1]), ylim=(None, 1))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.legend(loc="lower right", frameon=False)
+    return ax
+
+
+def plot_horizon(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    horizons: Sequence[float] | None = None,
+    *,
+    population_weight: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The relative efficiency of a survival estimand against the horizon, with its pointwise interval.
+
+    Parameters
+    ----------
+    estimator : RiskDifference, RelativeRisk or RestrictedMeanSurvivalTime
+        It is cloned, and fitted at each horizon.
+    X, y, population_weight
+        As for ``fit``.
+    horizons : sequence of float, optional
+        By default eight, from the time by which a third of the events have occurred to the estimator's own
+        horizon, or to the time by which nine tenths have.
+    ax : matplotlib.axes.Axes, optional
+
+    Examples
+    --------
+    >>> from relative_efficiency import RiskDifference, datasets, plots
+    >>> plots.plot_horizon(RiskDifference(), *datasets.simulate_survival(), horizons=[1, 2, 3]).get_xlabel()
+    'Horizon'
+    """
+    if not hasattr(estimator, "horizon"):
+        raise TypeError(
+            f"plot_horizon needs a survival estimand, such as RiskDifference; got {type(estimator).__name__}."
+        )
+    times = np.sort(_usual_horizons(estimator, X, y) if horizons is None else horizons)
+    table = _table_of_fits(
+        [clone(estimator).set_params(horizon=time).fit(X, y, population_weight) for time in times]
+    )
+    ax = _axes(ax, 3.6)
+    ax.plot(times, table["alone"], "o-", color=_BLUE, markersize=4, label="Estimate")
+    label = f"{percent_level(estimator.confidence_level)} interval"
+    ax.fill_between(
+        times, table["alone_low"], table["alone_high"], color=_BLUE, alpha=0.18, linewidth=0, label=label
+    )
+    ax.axhline(1, color=_GREY, linewidth=1, linestyle="--")
+    ax.set(xlabel="Horizon", ylabel=_RATIO)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def _usual_horizons(estimator: Any, X: Any, y: Any) -> Any:
+    follow_up = read_follow_up(aligned_outcome(as_table(X), y))
+    events = follow_up.time[follow_up.cut(estimator.horizon or np.inf).event & (follow_up.time > 0)]
+    if not len(events):
+        raise ValueError(
+            "There is no event after time 0 and before the horizon. Give horizons, or check the event codes."
+        )
+    last = estimator.horizon or np.quantile(events, 0.9)
+    first_visit = 0 if estimator.time_grid is None else np.min(estimator.time_grid)
+    return np.unique(np.linspace(min(max(np.quantile(events, 1 / 3), first_visit), last), last, 8))
+
+
+def _table_of_fits(fits: Any) -> pd.DataFrame:
+    labelled = isinstance(fits, Mapping)
+    estimators = list(fits.values()) if labelled else list(fits) if isinstance(fits, list | tuple) else [fits]
+    if not estimators:
+        raise ValueError("There is nothing to plot. Give at least one fitted estimator.")
+    forecasts = [forecast_of(estimator, "Each result") for estimator in estimators]
+    labels = (
+        list(fits) if labelled else [f"{number}. {each.estimand}" for number, each in enumerate(forecasts, 1)]
+    )
+    return pd.DataFrame(
+        [each.with_limits() for each in forecasts], pd.Index(labels), ["alone", "alone_low", "alone_high"]
+    )
+
+
+def _axes(ax: Axes | None, height: float) -> Axes:
+    if ax is None:
+        # Only here, so that a report never starts a window system.
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(7, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _shortened(label: str) -> str:
+    return label if len(label) <= 40 else f"{label[:37]}..."
