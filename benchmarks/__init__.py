@@ -1,0 +1,1 @@
+"""The commands behind every figure in docs/evidence.md. Run each as `python -m benchmarks.NAME`."""

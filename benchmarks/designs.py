@@ -1,0 +1,112 @@
+"""Simulated patients whose true relative efficiency is known from the model, not from the package."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+_POPULATION = 400_000
+
+
+def draw_covariates(rng: np.random.Generator, n: int, columns: int) -> np.ndarray:
+    """Independent columns of variance 1. Every third is binary, with 30% in one category."""
+    X = rng.normal(size=(n, columns))
+    X[:, 2::3] = ((X[:, 2::3] > 0.5244) - 0.3) / np.sqrt(0.21)
+    return X
+
+
+def prognosis(X: np.ndarray) -> np.ndarray:
+    """A score of variance 1 from the first five columns; the rest are noise."""
+    slopes = np.array([3.0, 2.0, 2.0, 1.0, 1.0])[: X.shape[1]]
+    return X[:, : len(slopes)] @ slopes / np.linalg.norm(slopes)
+
+
+def population(columns: int, size: int = _POPULATION) -> np.ndarray:
+    return draw_covariates(np.random.default_rng(0), size, min(columns, 5))
+
+
+@dataclass(frozen=True)
+class Continuous:
+    columns: int
+    mean: Callable[[np.ndarray], np.ndarray]
+    noise: str = "normal"
+
+    def draw(self, rng: np.random.Generator, n: int) -> tuple[np.ndarray, np.ndarray]:
+        X = draw_covariates(rng, n, self.columns)
+        if self.noise == "gamma":
+            # Skewed, and its spread grows with its mean.
+            return X, self.mean(X) * rng.gamma(2, 1 / 2, n)
+        noise = rng.normal(size=n) if self.noise == "normal" else rng.exponential(size=n)
+        return X, self.mean(X) + noise
+
+    def truth(self, estimand: str, X: np.ndarray | None = None) -> float:
+        mean = self.mean(population(self.columns) if X is None else X)
+        unexplained = np.mean(mean**2) / 2 if self.noise == "gamma" else 1.0
+        return float(unexplained / (unexplained + mean.var()))
+
+
+def linear(columns: int, truth: float, noise: str = "normal") -> Continuous:
+    return Continuous(columns, lambda X: np.sqrt(1 / truth - 1) * prognosis(X), noise)
+
+
+@dataclass(frozen=True)
+class Ordinal:
+    """``logit P(Y <= k) = cuts[k] - slopes[k] * prognosis``, so unequal slopes are non-proportional odds."""
+
+    columns: int
+    cuts: tuple[float, ...]
+    slopes: float | tuple[float, ...]
+
+    def cdf(self, X: np.ndarray) -> np.ndarray:
+        return np.maximum.accumulate(expit(np.array(self.cuts) - prognosis(X)[:, None] * self.slopes), axis=1)
+
+    def draw(self, rng: np.random.Generator, n: int) -> tuple[np.ndarray, np.ndarray]:
+        X = draw_covariates(rng, n, self.columns)
+        return X, (rng.random((n, 1)) > self.cdf(X)).sum(axis=1)
+
+    def truth(self, estimand: str, X: np.ndarray | None = None) -> float:
+        conditional = np.diff(self.cdf(population(self.columns) if X is None else X), prepend=0, append=1)
+        mass = conditional.mean(axis=0)
+        cdf = np.cumsum(mass)[:-1]
+        scores = {
+            "difference-in-means": np.arange(len(mass)),
+            "mann-whitney": np.cumsum(mass) - mass / 2,
+            "log-odds-ratio": np.append(0, np.cumsum(1 / (cdf * (1 - cdf)))),
+        }[estimand]
+        return float(1 - (conditional @ scores).var() / (mass @ scores**2 - (mass @ scores) ** 2))
+
+
+@dataclass(frozen=True)
+class Survival:
+    """Piecewise exponential, with one log hazard ratio until time 0.4 and another after. The horizon is 1."""
+
+    columns: int
+    rate: float
+    early: float
+    late: float
+    censoring: float = 0.2
+    dependence: float = 0.0
+
+    def rates(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.rate * np.exp(self.early * prognosis(X)), self.rate * np.exp(self.late * prognosis(X))
+
+    def draw(self, rng: np.random.Generator, n: int) -> tuple[np.ndarray, pd.DataFrame]:
+        X = draw_covariates(rng, n, self.columns)
+        (early, late), budget = self.rates(X), rng.exponential(size=n)
+        event = np.where(budget < 0.4 * early, budget / early, 0.4 + (budget - 0.4 * early) / late)
+        censored = rng.exponential(size=n) / (self.censoring * np.exp(self.dependence * X[:, 0]))
+        return X, pd.DataFrame({"time": np.minimum(event, censored), "event": event <= censored})
+
+    def truth(self, estimand: str, X: np.ndarray | None = None) -> float:
+        """For a trial with no censoring, where the outcome is fully observed."""
+        early, late = self.rates(population(self.columns) if X is None else X)
+        if estimand == "rmst":
+            first, second = np.zeros((2, len(early)))
+            for time in (np.arange(100) + 0.5) / 100:
+                survival = np.exp(-early * min(time, 0.4) - late * max(time - 0.4, 0))
+                first, second = first + survival / 100, second + 2 * time * survival / 100
+        else:
+            first = second = np.exp(-0.4 * early - 0.6 * late)
+        return float(1 - first.var() / (second.mean() - first.mean() ** 2))
