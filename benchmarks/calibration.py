@@ -19,7 +19,7 @@ from relative_efficiency import (
 )
 
 from . import trials
-from .designs import Continuous, Ordinal, Survival, linear, population, prognosis
+from .designs import BENT, FIVE_LEVELS, Continuous, Ordinal, Survival, linear, population, prognosis
 from .harness import heading, quietly, read_flags, repeat, row, with_limits
 
 PATIENTS = 345
@@ -31,8 +31,6 @@ ESTIMATORS = {
     "risk-difference": RiskDifference(horizon=1),
     "rmst": RestrictedMeanSurvivalTime(horizon=1),
 }
-FIVE_LEVELS = (-2.0, -0.8, 0.3, 1.6)
-BENT = Continuous(5, lambda X: 0.4 * X[:, 0] + 0.35 * X[:, 1] ** 2 + 0.5 * X[:, 0] * X[:, 3])
 DESIGNS = [
     ("no gain, 1 column", linear(1, 1.0), ["ate"]),
     ("no gain, 15 columns", linear(15, 1.0), ["ate"]),

@@ -110,3 +110,7 @@ class Survival:
         else:
             first = second = np.exp(-0.4 * early - 0.6 * late)
         return float(1 - first.var() / (second.mean() - first.mean() ** 2))
+
+
+FIVE_LEVELS = (-2.0, -0.8, 0.3, 1.6)
+BENT = Continuous(5, lambda X: 0.4 * X[:, 0] + 0.35 * X[:, 1] ** 2 + 0.5 * X[:, 0] * X[:, 3])

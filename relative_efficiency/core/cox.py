@@ -106,8 +106,11 @@ class CoxFit:
 
     def residuals(self, shape: int) -> tuple[Array, Array]:
         """Each patient's martingale residual and expected events, weighted over time by a shape."""
+        return self.weighted_residuals(np.cos(np.pi * shape * (self.risk_sets.period + 0.5) / self.risk_sets.periods))
+
+    def weighted_residuals(self, weight: Array) -> tuple[Array, Array]:
+        """The same, with any weight at each event time."""
         sets = self.risk_sets
-        weight = np.cos(np.pi * shape * (sets.period + 0.5) / sets.periods)
         residuals, expected = np.zeros((2, len(sets.order)))
         for period in self._periods:
             patients, over_time = sets.order[period.rows], weight[period.times]

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import entr
 
 from .arrays import Array, weighted_mean
 from .variances import Variances
@@ -86,6 +87,33 @@ def patient_losses(block: Block, area_weights: Array, martingale: Array) -> Arra
     """``V + sum_u D_u M_u``: a proper loss, whose mean is the adjusted variance."""
     variance, derivative, _ = variance_terms(block.hazard, area_weights, block.trial)
     return variance + np.einsum("ui,ui->i", np.broadcast_to(derivative, martingale.shape), martingale)
+
+
+def loss_gradients(block: Block, area_weights: Array) -> Array:
+    """The derivative of each patient's loss in the logarithm of each step of their cumulative hazard.
+
+    This is :func:`variance_terms` differentiated in reverse.
+    """
+    hazard, survives, martingale = block.hazard, 1 - block.hazard, block.martingale()
+    _, derivative, shares = variance_terms(hazard, area_weights, block.trial)
+    area, later = np.zeros((2, *hazard.shape))
+    area[-1] = area_weights[-1]
+    for cell in reversed(range(len(hazard) - 1)):
+        area[cell] = area_weights[cell] + survives[cell + 1] * area[cell + 1]
+        later[cell] = shares[cell + 1] + survives[cell + 1] * later[cell + 1]
+    per_trial = area / block.trial
+    scaled, lost, errors = area * per_trial, 2 * hazard * per_trial, area * martingale
+    earlier, errors_after = np.cumsum(lost, axis=0) - lost, errors.sum(axis=0) - np.cumsum(errors, axis=0)
+    curve_before = np.vstack([np.ones(hazard.shape[1]), pseudo_curves(hazard, martingale.copy())[:-1]])
+    by_area = 2 * per_trial * (curve_before * hazard * survives + (survives - hazard) * martingale)
+    by_area -= earlier * martingale + 2 * hazard * errors_after / block.trial
+    at_risk = np.arange(len(hazard))[:, None] <= block.last_cell
+    gradient = curve_before * (scaled * (survives - hazard) - later) - 2 * scaled * martingale
+    gradient -= 2 * per_trial * errors_after + derivative * at_risk / block.external
+    for cell in range(1, len(hazard)):
+        gradient[cell] -= by_area[cell - 1] * area[cell]
+        by_area[cell] += by_area[cell - 1] * survives[cell]
+    return gradient * entr(np.maximum(survives, 0))
 
 
 def pseudo_curves(hazard: Array, martingale: Array) -> Array:

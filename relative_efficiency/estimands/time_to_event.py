@@ -13,7 +13,7 @@ from ..base import Analysis, RelativeEfficiencyEstimator
 from ..core.alternatives import HazardShift
 from ..core.arrays import Array, blocks
 from ..core.notes import Notes, counted
-from ..core.survival import Marginal, patient_losses, survival_variances
+from ..core.survival import Marginal, loss_gradients, patient_losses, survival_variances
 from ..core.time_grid import make_grid, surrounding_visits
 from ..core.trials import Trials
 from ..core.variances import Variances
@@ -113,6 +113,7 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
         _check_variances(variances, area_weights, horizon)
         if fitted.in_sample:
             note_overfitting(fitted.models[0], notes)
+            variances = _with_model_influence(variances, fitted.models[0], walker, area_weights, sample.weights)
         if fitted.in_sample and self.bias_correction:
             variances = _without_optimism(variances, fitted.models[0], sample.weights, evaluate)
         _note_censoring(walker, notes)
@@ -253,16 +254,30 @@ def _train(
     return model
 
 
+def _with_model_influence(
+    variances: Variances, model: SurvivalModel, walker: BlockWalker, area_weights: Array, weights: Array
+) -> Variances:
+    """A model that is slightly wrong passes its own sampling error on to the adjusted variance."""
+    if model.sensitivity is None:
+        return variances
+    gradients = (
+        (block.rows, loss_gradients(block, area_weights) * weights[block.rows])
+        for block in walker.walk([(plain_curves(model), np.arange(len(weights)))])
+    )
+    extra = model.sensitivity.influence(walker.grid.edges, gradients)
+    return replace(variances, adjusted_influence=variances.adjusted_influence + extra - weights * extra.mean())
+
+
 def _without_optimism(
     variances: Variances,
     model: SurvivalModel,
     weights: Array,
     evaluate: Callable[[list[Curves]], tuple[Variances, Marginal]],
 ) -> Variances:
-    honest_curves = model.honest_survival()
-    if honest_curves is None:
+    sensitivity = model.sensitivity
+    if sensitivity is None:
         return replace(variances, optimism=model.least_squares_optimism(weights))
-    honest, _ = evaluate([honest_curves])
+    honest, _ = evaluate([lambda covariates, times, rows: sensitivity.honest_survival(times, rows)])
     return replace(variances, optimism=honest.ratio / variances.ratio)
 
 

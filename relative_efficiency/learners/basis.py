@@ -18,11 +18,15 @@ _LARGEST_TENSOR = 500
 
 
 class Factor(NamedTuple):
+    """A function of one column or, where there are ``slopes``, of the linear start's prognostic score."""
+
     column: int
     kind: str = "linear"
     parameter: float = 1.0
+    slopes: tuple[float, ...] = ()
 
-    def values(self, column: Array) -> Array:
+    def values(self, design: Array) -> Array:
+        column = design @ self.slopes if self.slopes else design[:, self.column]
         if self.kind == "linear":
             return column
         if self.kind == "bend":
@@ -37,7 +41,7 @@ class Factor(NamedTuple):
         return result
 
     def describe(self, names: Sequence[str]) -> str:
-        name = names[self.column]
+        name = "the prognostic score" if len(self.slopes) > 1 else names[self.column]
         if self.kind in ("bend", "step"):
             return f"a {self.kind} in {name}"
         return name if self.parameter == 1 else f"{name}^{self.parameter:.0f}"
@@ -51,9 +55,9 @@ class Term:
     shape: int = 0
 
     def values(self, design: Array) -> Array:
-        result = self.factors[0].values(design[:, self.factors[0].column])
+        result = self.factors[0].values(design)
         for factor in self.factors[1:]:
-            result = result * factor.values(design[:, factor.column])
+            result = result * factor.values(design)
         return result
 
     def describe(self, names: Sequence[str]) -> str:
@@ -66,6 +70,15 @@ def extend(design: Array, terms: Sequence[Term]) -> Array:
 
 def linear_terms(columns: int) -> list[Term]:
     return [Term((Factor(column),)) for column in range(columns)]
+
+
+def score_terms(design: Array, slopes: Array) -> list[Term]:
+    """The prognostic score and its square: one slope for a bend, or a drift over time, that all columns share."""
+    spread = float(np.std(design @ slopes))
+    if spread < 1e-9:
+        return []
+    scaled = tuple((slopes / spread).tolist())
+    return [Term((Factor(0, "linear", 1, scaled),)), Term((Factor(0, "power", 2, scaled),))]
 
 
 def first_candidates(design: Array, importance: Array) -> list[Term]:
@@ -93,7 +106,7 @@ def first_candidates(design: Array, importance: Array) -> list[Term]:
 def products_with(term: Term, columns: Sequence[int]) -> list[Term]:
     """The candidates that a chosen term opens: its products with the other columns."""
     own = {factor.column for factor in term.factors}
-    if len(term.factors) > 2 or term.factors[0].kind == "linear":
+    if len(term.factors) > 2 or term.factors[0].kind == "linear" or term.factors[0].slopes:
         return []
     return [Term(tuple(sorted([*term.factors, _tame(column)]))) for column in columns if column not in own]
 

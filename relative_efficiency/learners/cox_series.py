@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array, effective_size
 from ..core.cox import CoxFit, RiskSets
+from ..core.cox_sensitivity import CoxSensitivity
 from ..core.notes import Notes, listing
 from ..exceptions import ConvergenceWarning, SeparationWarning
 from ..inputs.covariates import Covariates
@@ -29,9 +30,8 @@ class SurvivalModel(Model):
     def survival(self, covariates: Covariates, times: Array) -> Array:
         """``P(T > t | W)``, with a row for each time, and a column for each patient or one for all."""
 
-    def honest_survival(self) -> Callable[[Covariates, Array, Array], Array] | None:
-        """Curves for (covariates, times, rows) of the patients fitted, without their optimism, if known."""
-        return None
+    # Set by a model that knows how each of the patients fitted moves it.
+    sensitivity: CoxSensitivity | None = None
 
 
 class KaplanMeier(SurvivalModel):
@@ -76,33 +76,12 @@ class CoxSeries(SurvivalModel):
         self.curves = fit.curves()
         self.slopes = len(fit.slopes)
         self.description = describe_series("Cox regression", self.start.names, self.terms, True)
-        # With hundreds of events for each slope, the optimism is too small to need more than a count.
-        self._left_out = fit.left_out_steps() if 0 < self.slopes > events / 500 else None
-        self._multipliers = fit.multipliers[
-            risk_sets.period if len(fit.multipliers) > 1 else 0 * risk_sets.period
-        ]
+        # With thousands of events, and hundreds for each slope, no one patient moves the model enough to matter.
+        if self.slopes and events < max(5_000, 500 * self.slopes):
+            self.sensitivity = CoxSensitivity(fit, extend(design, self.terms))
 
     def survival(self, covariates: Covariates, times: Array) -> Array:
         return self.curves.survival(extend(self.start(covariates), self.terms), times)
-
-    def honest_survival(self) -> Callable[[Covariates, Array, Array], Array] | None:
-        """Move each patient's hazards half-way to those of the fit that leaves the patient out.
-
-        The loss in sample is too low by as much as the loss out of sample is too high.
-        """
-        if self._left_out is None:
-            return None
-        steps, means = self._left_out
-
-        def survival(covariates: Covariates, times: Array, rows: Array) -> Array:
-            design = extend(self.start(covariates), self.terms)
-            increments = np.diff(self.curves.cumulative_hazard(design, times), axis=0, prepend=0)
-            cell = np.maximum(np.searchsorted(self.curves.times, times, side="right") - 1, 0)
-            multipliers = self._multipliers[cell]
-            shift = multipliers @ (design * steps[rows]).T - (multipliers * means[cell]) @ steps[rows].T
-            return np.exp(-np.cumsum(increments * np.exp(np.clip(-shift / 2, -20, 20)), axis=0))
-
-        return survival
 
 
 def _select(start: CoxFit, design: Array, follow_up: FollowUp, weights: Array, room: float) -> list[Term]:

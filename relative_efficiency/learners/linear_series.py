@@ -24,8 +24,13 @@ class SeriesFit:
         return self.fit.predict(extend(design, self.terms))
 
 
-def fit_series(design: Array, outcome: Array, weights: Array, room: float) -> tuple[SeriesFit, Array]:
-    """Least squares with up to ``room`` added terms, and its residuals."""
+def fit_series(
+    design: Array, outcome: Array, weights: Array, room: float, slopes: Array | None = None
+) -> tuple[SeriesFit, Array]:
+    """Least squares with up to ``room`` added terms, and its residuals.
+
+    ``slopes`` give the prognostic score, where ``outcome`` is what another model has left.
+    """
     fit = fit_least_squares(design, outcome, weights)
     residuals = outcome - fit.predict(design)
     spread = float(np.std(outcome))
@@ -43,7 +48,9 @@ def fit_series(design: Array, outcome: Array, weights: Array, room: float) -> tu
 
         return step
 
-    terms = select_terms(family, design, weights, residuals, fit.slopes / spread, room) if spread else []
+    if not spread:
+        return SeriesFit([], fit), residuals
+    terms = select_terms(family, design, weights, residuals, fit.slopes / spread if slopes is None else slopes, room)
     if terms:
         design = extend(design, terms)
         fit = fit_least_squares(design, outcome, weights)

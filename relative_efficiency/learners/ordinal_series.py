@@ -42,6 +42,7 @@ class OrdinalSeries(ScoreModel):
 
         room = self.search * (events / 3 - columns)
         model = self._solve(design, codes, weights, notes)
+        score_slopes = model.parameters[len(self.steps) :]
         self.terms = self._select(model, weights, room)
         if self.terms:
             model = self._solve(extend(design, self.terms), codes, weights, notes)
@@ -54,7 +55,7 @@ class OrdinalSeries(ScoreModel):
         self.slopes = len(names)
         self.correction: SeriesFit | None = None
         if room - len(self.terms) >= 1:
-            self.correction, residuals = _correct(design, residuals, weights, room - len(self.terms))
+            self.correction, residuals = _correct(design, residuals, weights, room - len(self.terms), score_slopes)
         added = self.terms + (self.correction.terms if self.correction else [])
         kind = "logistic regression" if len(scores) == 2 else "proportional odds"
         self.description = describe_series(kind, self.start.names, added, self.search)
@@ -133,9 +134,9 @@ class OrdinalSeries(ScoreModel):
         return model
 
 
-def _correct(design: Array, residuals: Array, weights: Array, room: float) -> tuple[SeriesFit | None, Array]:
+def _correct(design: Array, residuals: Array, weights: Array, room: float, slopes: Array) -> tuple[SeriesFit | None, Array]:
     """A least-squares series for the residuals, where it passes BIC."""
-    series, left = fit_series(design, residuals, weights, room)
+    series, left = fit_series(design, residuals, weights, room, slopes)
     size = effective_size(weights)
     before, after = weighted_mean(residuals**2, weights), weighted_mean(left**2, weights)
     if series.terms or before > after * np.exp(max(design.shape[1], 2) * np.log(size) / size):

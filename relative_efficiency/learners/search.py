@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array, effective_size
-from .basis import Term, extend, first_candidates, linear_terms, products_with
+from .basis import Term, extend, first_candidates, linear_terms, products_with, score_terms
 
 MOST_TERMS = 60
 # The candidates are held in memory. Past this many numbers, or the design's own size, a sample is searched.
@@ -44,7 +44,7 @@ def select_terms(
     room: float,
     events: Array | None = None,
 ) -> list[Term]:
-    """Terms to add to ``design``, at most ``room`` of them. ``residuals`` are those of the linear start."""
+    """Terms to add to ``design``, at most ``room`` of them. ``residuals`` and ``importance`` are the linear start's residuals and slopes."""
     if room < 1 or not design.shape[1]:
         return []
     rows = _search_rows(design, residuals, importance)
@@ -86,7 +86,8 @@ class _Search:
         self.terms: list[Term] = []
         self.candidates: list[Term] = []
         self.pools: list[Array] = []
-        self._offer(self.linear + first_candidates(design, importance))
+        self.families = [self.linear, score_terms(design, importance)]
+        self._offer([*self.families[0], *self.families[1], *first_candidates(design, importance)])
         self.step = fit(design, np.zeros(len(self.linear), dtype=int), None)
 
     def advance(self) -> bool:
@@ -116,9 +117,10 @@ class _Search:
         """Score tests of all the candidates at once, and the best few with their margin and penalty."""
         # A new shape over time opens once the one before it is in use.
         shapes = min(max((term.shape for term in self.terms), default=0) + 2, self.step.shapes)
-        nonlinear = max(len(self.candidates) - len(self.linear), 1)
-        penalties = np.full(len(self.candidates), self.log_size + 2 * np.log(nonlinear * shapes))
-        penalties[: len(self.linear)] = self.log_size + 2 * np.log(len(self.linear))
+        # A term pays for the search of its own family: the columns, the score, or all the rest.
+        sizes = [len(family) for family in self.families]
+        others = len(self.candidates) - sum(sizes)
+        penalties = self.log_size + 2 * np.log(np.repeat([*sizes, others * shapes], [*sizes, others]))
         for shape in range(shapes):
             residuals, variance = (self.weights * part for part in self.step.working(shape))
             basis = np.sqrt(variance)[:, None] * self._basis(shape, variance)

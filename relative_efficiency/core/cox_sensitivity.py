@@ -1,0 +1,49 @@
+"""How each patient moves a Cox model that was fitted to them: its optimism, and its share of the variance."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .arrays import Array
+from .cox import CoxFit
+
+
+class CoxSensitivity:
+    def __init__(self, fit: CoxFit, design: Array) -> None:
+        self.fit, self.design, self.curves = fit, design, fit.curves()
+        self.steps, self.means = fit.left_out_steps()
+        period = fit.risk_sets.period
+        self.multipliers = fit.multipliers[period if len(fit.multipliers) > 1 else 0 * period]
+
+    def honest_survival(self, times: Array, rows: Array) -> Array:
+        """Move each patient's hazards half-way to those of the fit that leaves the patient out.
+
+        The loss in sample is too low by as much as the loss out of sample is too high.
+        """
+        design, steps = self.design[rows], self.steps[rows]
+        increments = np.diff(self.curves.cumulative_hazard(design, times), axis=0, prepend=0)
+        multipliers, means = self._at(times)
+        shift = multipliers @ (design * steps).T - (multipliers * means) @ steps.T
+        return np.exp(-np.cumsum(increments * np.exp(np.clip(-shift / 2, -20, 20)), axis=0))
+
+    def influence(self, times: Array, gradients: Iterable[tuple[Array, Array]]) -> Array:
+        """Each patient's influence, through the model, on a sum over the patients.
+
+        ``gradients`` yields rows, and the derivatives of their terms in the logarithm of each step of the
+        cumulative hazard over ``times``. Were the model right, this influence would vanish as the data grew.
+        """
+        multipliers, means = self._at(times)
+        by_step, by_column = np.zeros(len(times)), np.zeros(means.shape)
+        for rows, gradient in gradients:
+            by_step += gradient.sum(axis=1)
+            by_column += gradient @ self.design[rows]
+        by_slope = (multipliers * (by_column - by_step[:, None] * means)).sum(axis=0)
+        sets = self.fit.risk_sets
+        cell = np.searchsorted(times, sets.times)
+        baseline = self.fit.weighted_residuals(by_step[cell] / np.bincount(cell, sets.deaths)[cell])[0]
+        baseline[sets.order] *= sets.weights
+        return self.steps @ by_slope + baseline
+
+    def _at(self, times: Array) -> tuple[Array, Array]:
+        last = np.maximum(np.searchsorted(self.curves.times, times, side="right") - 1, 0)
+        return self.multipliers[last], self.means[last]
