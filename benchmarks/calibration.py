@@ -42,7 +42,11 @@ DESIGNS = [
     ("skewed, spread grows with mean", Continuous(5, lambda X: np.exp(0.3 * prognosis(X)), "gamma"), ["ate"]),
     ("ordinal, no gain", Ordinal(10, FIVE_LEVELS, 0.0), ["mann-whitney"]),
     ("ordinal, weak gain", Ordinal(5, FIVE_LEVELS, 0.3), ["mann-whitney"]),
-    ("ordinal, 15 columns", Ordinal(15, FIVE_LEVELS, 0.62), ["difference-in-means", "mann-whitney", "log-odds-ratio"]),
+    (
+        "ordinal, 15 columns",
+        Ordinal(15, FIVE_LEVELS, 0.62),
+        ["difference-in-means", "mann-whitney", "log-odds-ratio"],
+    ),
     ("ordinal, 30 columns", Ordinal(30, FIVE_LEVELS, 1.2), ["mann-whitney"]),
     ("non-proportional odds", Ordinal(5, (-1.5, 1.5), (1.4, 0.2)), ["difference-in-means", "log-odds-ratio"]),
     ("binary, 15 columns", Ordinal(15, (0.5,), 0.75), ["difference-in-means"]),
@@ -76,13 +80,21 @@ def fit_once(estimator: Any, design: Any, rng: np.random.Generator) -> tuple[flo
 def simulated_cells() -> Iterator[Cell]:
     for name, design, estimands in DESIGNS:
         for estimand in estimands:
-            yield f"{name}: {estimand}", partial(design.truth, estimand), partial(fit_once, ESTIMATORS[estimand], design)
+            yield (
+                f"{name}: {estimand}",
+                partial(design.truth, estimand),
+                partial(fit_once, ESTIMATORS[estimand], design),
+            )
 
 
 def cross_fitted_cells() -> Iterator[Cell]:
     for name, design, estimand, learner in CROSS_FITTED:
         estimator = clone(ESTIMATORS[estimand]).set_params(learner=learner)
-        yield f"{name}: {estimand}, {learner}", partial(design.truth, estimand), partial(fit_once, estimator, design)
+        yield (
+            f"{name}: {estimand}, {learner}",
+            partial(design.truth, estimand),
+            partial(fit_once, estimator, design),
+        )
 
 
 def stroke_cells(flags: argparse.Namespace) -> Iterator[Cell]:
@@ -125,19 +137,37 @@ class Shifted:
 
 
 def weighted_and_paired_cells() -> Iterator[Cell]:
-    designs = {"ate": linear(5, 0.7), "mann-whitney": Ordinal(5, FIVE_LEVELS, 1.0), "rmst": Survival(5, 0.6, 0.6, 0.6)}
+    designs = {
+        "ate": linear(5, 0.7),
+        "mann-whitney": Ordinal(5, FIVE_LEVELS, 1.0),
+        "rmst": Survival(5, 0.6, 0.6, 0.6),
+    }
     for estimand, design in designs.items():
         shifted = Shifted(design)
-        yield f"weighted: {estimand}", partial(shifted.truth, estimand), partial(shifted.fit_once, ESTIMATORS[estimand])
+        yield (
+            f"weighted: {estimand}",
+            partial(shifted.truth, estimand),
+            partial(shifted.fit_once, ESTIMATORS[estimand]),
+        )
 
     def pair(estimand: str, design: Any, kept: int, rng: np.random.Generator) -> tuple[float, ...]:
         X, y = design.draw(rng, PATIENTS)
-        result = compare(clone(ESTIMATORS[estimand]).fit(X, y), clone(ESTIMATORS[estimand]).fit(X[:, :kept], y))
+        result = compare(
+            clone(ESTIMATORS[estimand]).fit(X, y), clone(ESTIMATORS[estimand]).fit(X[:, :kept], y)
+        )
         return result.ratio, result.confidence_set.low, result.confidence_set.high
 
     # The first of the five prognostic columns has 9/19 of the explained variance.
-    yield "paired, five columns over one: ate", lambda: 0.7 / (1 - 0.3 * 9 / 19), partial(pair, "ate", designs["ate"], 1)
-    useless = {"ate": linear(6, 0.7), "mann-whitney": Ordinal(6, FIVE_LEVELS, 1.0), "rmst": Survival(10, 0.6, 0.6, 0.6)}
+    yield (
+        "paired, five columns over one: ate",
+        lambda: 0.7 / (1 - 0.3 * 9 / 19),
+        partial(pair, "ate", designs["ate"], 1),
+    )
+    useless = {
+        "ate": linear(6, 0.7),
+        "mann-whitney": Ordinal(6, FIVE_LEVELS, 1.0),
+        "rmst": Survival(10, 0.6, 0.6, 0.6),
+    }
     for estimand, design in useless.items():
         yield f"paired, useless columns added: {estimand}", lambda: 1.0, partial(pair, estimand, design, 5)
 
@@ -150,12 +180,22 @@ def main(argv: Sequence[str] | None = None) -> None:
         ("Cross-fitted learners", list(cross_fitted_cells()), 200),
     ]:
         cells = [cell for cell in cells if flags.only in cell[0]]
-        heading(f"{title}: {PATIENTS} patients, {flags.runs or runs} runs", "Design", "Truth", "Bias", "Coverage", "Below", "Width")
+        heading(
+            f"{title}: {PATIENTS} patients, {flags.runs or runs} runs",
+            "Design",
+            "Truth",
+            "Bias",
+            "Coverage",
+            "Below",
+            "Width",
+        )
         for name, find_truth, once in cells[:: 8 if flags.quick else 1]:
             truth = quietly(find_truth)
             estimate, low, high = repeat(once, name, runs, flags).T
             covered, below = np.mean((low <= truth) & (truth <= high)), np.mean(high < truth)
-            row(name, truth, f"{np.mean(estimate) - truth:+.3f}", covered, f"{below:.1%}", np.mean(high - low))
+            row(
+                name, truth, f"{np.mean(estimate) - truth:+.3f}", covered, f"{below:.1%}", np.mean(high - low)
+            )
 
 
 if __name__ == "__main__":

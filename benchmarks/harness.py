@@ -28,10 +28,14 @@ def read_flags(description: str | None, argv: Sequence[str] | None) -> argparse.
     return flags
 
 
-def repeat(once: Callable[[np.random.Generator], Any], name: str, runs: int, flags: argparse.Namespace) -> np.ndarray:
+def repeat(
+    once: Callable[[np.random.Generator], Any], name: str, runs: int, flags: argparse.Namespace
+) -> np.ndarray:
     """Results of independent runs. The seeds follow from the row's name, so none is chosen."""
     seeds = np.random.SeedSequence(zlib.crc32(name.encode())).spawn(flags.runs or runs)
-    return np.array(Parallel(n_jobs=flags.jobs)(delayed(quietly)(once, np.random.default_rng(seed)) for seed in seeds))
+    return np.array(
+        Parallel(n_jobs=flags.jobs)(delayed(quietly)(once, np.random.default_rng(seed)) for seed in seeds)
+    )
 
 
 def quietly(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -56,4 +60,7 @@ def heading(title: str, *columns: str) -> None:
 
 
 def row(*cells: Any) -> None:
-    print("| " + " | ".join(f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True)
+    print(
+        "| " + " | ".join(f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |",
+        flush=True,
+    )

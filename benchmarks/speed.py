@@ -19,12 +19,54 @@ from .designs import BENT, FIVE_LEVELS, Continuous, Ordinal, Survival, linear
 from .harness import heading, quietly, read_flags, row
 
 CASES = [
-    ("ordinal working model", 100_000, Ordinal(10, FIVE_LEVELS, 1.0), MannWhitney(adjustment="working"), mord.LogisticAT(alpha=0), "4"),
-    ("linear working model", 1_000_000, linear(20, 0.7), AverageTreatmentEffect(adjustment="working"), LinearRegression(), "1"),
-    ("default series, linear truth", 1_000_000, linear(20, 0.7), AverageTreatmentEffect(), LinearRegression(), "0.25"),
-    ("default series, bent truth", 1_000_000, Continuous(20, BENT.mean), AverageTreatmentEffect(), LinearRegression(), "0.25"),
-    ("default restricted mean", 100_000, Survival(10, 0.6, 0.6, 0.6), RestrictedMeanSurvivalTime(horizon=1), CoxPHSurvivalAnalysis(), "2"),
-    ("same, non-proportional hazards", 100_000, Survival(10, 0.6, 1.0, 0.1, 0.4, 0.7), RestrictedMeanSurvivalTime(horizon=1), CoxPHSurvivalAnalysis(), "2"),
+    (
+        "ordinal working model",
+        100_000,
+        Ordinal(10, FIVE_LEVELS, 1.0),
+        MannWhitney(adjustment="working"),
+        mord.LogisticAT(alpha=0),
+        "4",
+    ),
+    (
+        "linear working model",
+        1_000_000,
+        linear(20, 0.7),
+        AverageTreatmentEffect(adjustment="working"),
+        LinearRegression(),
+        "1",
+    ),
+    (
+        "default series, linear truth",
+        1_000_000,
+        linear(20, 0.7),
+        AverageTreatmentEffect(),
+        LinearRegression(),
+        "0.25",
+    ),
+    (
+        "default series, bent truth",
+        1_000_000,
+        Continuous(20, BENT.mean),
+        AverageTreatmentEffect(),
+        LinearRegression(),
+        "0.25",
+    ),
+    (
+        "default restricted mean",
+        100_000,
+        Survival(10, 0.6, 0.6, 0.6),
+        RestrictedMeanSurvivalTime(horizon=1),
+        CoxPHSurvivalAnalysis(),
+        "2",
+    ),
+    (
+        "same, non-proportional hazards",
+        100_000,
+        Survival(10, 0.6, 1.0, 0.1, 0.4, 0.7),
+        RestrictedMeanSurvivalTime(horizon=1),
+        CoxPHSurvivalAnalysis(),
+        "2",
+    ),
 ]
 
 
@@ -50,7 +92,20 @@ def peak_megabytes(run: Callable[[], Any]) -> float:
 def main(argv: Sequence[str] | None = None) -> None:
     flags = read_flags(__doc__, argv)
     repeats = 1 if flags.quick else flags.runs or 3
-    heading("Speed", "Case", "Size", "Peer", "Ours (s)", "Peer (s)", "Times as fast", "Target", "Peak MB", "Peak over X", "10x rows: time", "10x rows: memory")
+    heading(
+        "Speed",
+        "Case",
+        "Size",
+        "Peer",
+        "Ours (s)",
+        "Peer (s)",
+        "Times as fast",
+        "Target",
+        "Peak MB",
+        "Peak over X",
+        "10x rows: time",
+        "10x rows: memory",
+    )
     for name, rows, design, ours, peer, target in CASES:
         if flags.only not in name:
             continue
@@ -64,8 +119,17 @@ def main(argv: Sequence[str] | None = None) -> None:
             theirs = seconds(partial(peer.fit, X, y), repeats)
         taken, peak = seconds(whole, repeats), peak_megabytes(whole)
         row(
-            name, f"{rows:,} x {X.shape[1]}", type(peer).__name__, f"{taken:.2f}", f"{theirs:.2f}", f"{theirs / taken:.2f}", target,
-            f"{peak:.0f}", f"{peak * 1e6 / X.nbytes:.1f}", f"{taken / seconds(tenth, repeats):.1f}", f"{peak / peak_megabytes(tenth):.1f}",
+            name,
+            f"{rows:,} x {X.shape[1]}",
+            type(peer).__name__,
+            f"{taken:.2f}",
+            f"{theirs:.2f}",
+            f"{theirs / taken:.2f}",
+            target,
+            f"{peak:.0f}",
+            f"{peak * 1e6 / X.nbytes:.1f}",
+            f"{taken / seconds(tenth, repeats):.1f}",
+            f"{peak / peak_megabytes(tenth):.1f}",
         )
 
 

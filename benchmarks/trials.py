@@ -41,7 +41,11 @@ def actg175(data: Path, covariates: str = ACTG, outcome: str = "cd420") -> Trial
 
 def stroke(data: Path, covariates: str = STROKE, outcome: str = "OCCODE") -> Trial:
     table = pd.read_csv(data / "ist.csv")
-    outcomes = {"OCCODE": table.OCCODE.where(table.OCCODE.between(1, 4)), "ID14": table.ID14, "TD": _follow_up(table.TD, table.DIED == 1)}
+    outcomes = {
+        "OCCODE": table.OCCODE.where(table.OCCODE.between(1, 4)),
+        "ID14": table.ID14,
+        "TD": _follow_up(table.TD, table.DIED == 1),
+    }
     return _trial(table, covariates, outcomes[outcome], (table.RXASP == "N") & (table.RXHEP == "N"))
 
 

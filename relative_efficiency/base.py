@@ -258,7 +258,7 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         self.learners_ = analysis.learners
         self.n_features_in_ = table.shape[1]
         framed = isinstance(table, pd.DataFrame)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if framed and all(isinstance(name, str) for name in table.columns):
             self.feature_names_in_ = np.array(table.columns, dtype=object)
 

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from sklearn.base import clone
 
+from .inputs.covariates import as_table
 from .inputs.follow_up import read_follow_up
 from .inputs.sample import aligned_outcome
-from .inputs.covariates import as_table
 from .planning.forecast import forecast_of
 from .planning.layout import percent_level
 from .planning.trial_plan import TrialPlan

@@ -106,7 +106,9 @@ class CoxFit:
 
     def residuals(self, shape: int) -> tuple[Array, Array]:
         """Each patient's martingale residual and expected events, weighted over time by a shape."""
-        return self.weighted_residuals(np.cos(np.pi * shape * (self.risk_sets.period + 0.5) / self.risk_sets.periods))
+        return self.weighted_residuals(
+            np.cos(np.pi * shape * (self.risk_sets.period + 0.5) / self.risk_sets.periods)
+        )
 
     def weighted_residuals(self, weight: Array) -> tuple[Array, Array]:
         """The same, with any weight at each event time."""

@@ -113,7 +113,9 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
         _check_variances(variances, area_weights, horizon)
         if fitted.in_sample:
             note_overfitting(fitted.models[0], notes)
-            variances = _with_model_influence(variances, fitted.models[0], walker, area_weights, sample.weights)
+            variances = _with_model_influence(
+                variances, fitted.models[0], walker, area_weights, sample.weights
+            )
         if fitted.in_sample and self.bias_correction:
             variances = _without_optimism(variances, fitted.models[0], sample.weights, evaluate)
         _note_censoring(walker, notes)
@@ -265,7 +267,9 @@ def _with_model_influence(
         for block in walker.walk([(plain_curves(model), np.arange(len(weights)))])
     )
     extra = model.sensitivity.influence(walker.grid.edges, gradients)
-    return replace(variances, adjusted_influence=variances.adjusted_influence + extra - weights * extra.mean())
+    return replace(
+        variances, adjusted_influence=variances.adjusted_influence + extra - weights * extra.mean()
+    )
 
 
 def _without_optimism(

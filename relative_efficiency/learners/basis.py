@@ -120,7 +120,7 @@ def _most_pieces(columns: int) -> int:
 
 
 def _factors(column: int, ordered: Array, pieces: int) -> list[Factor]:
-    distinct = 1 + np.count_nonzero(np.diff(ordered))
+    distinct = 1 + int(np.count_nonzero(np.diff(ordered)))
     powers = [Factor(column, "power", power) for power in range(2, min(distinct - 1, 5) + 1)]
     if distinct <= 3:
         return powers

@@ -50,7 +50,9 @@ def fit_series(
 
     if not spread:
         return SeriesFit([], fit), residuals
-    terms = select_terms(family, design, weights, residuals, fit.slopes / spread if slopes is None else slopes, room)
+    terms = select_terms(
+        family, design, weights, residuals, fit.slopes / spread if slopes is None else slopes, room
+    )
     if terms:
         design = extend(design, terms)
         fit = fit_least_squares(design, outcome, weights)

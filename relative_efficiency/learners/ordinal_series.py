@@ -55,7 +55,9 @@ class OrdinalSeries(ScoreModel):
         self.slopes = len(names)
         self.correction: SeriesFit | None = None
         if room - len(self.terms) >= 1:
-            self.correction, residuals = _correct(design, residuals, weights, room - len(self.terms), score_slopes)
+            self.correction, residuals = _correct(
+                design, residuals, weights, room - len(self.terms), score_slopes
+            )
         added = self.terms + (self.correction.terms if self.correction else [])
         kind = "logistic regression" if len(scores) == 2 else "proportional odds"
         self.description = describe_series(kind, self.start.names, added, self.search)
@@ -134,7 +136,9 @@ class OrdinalSeries(ScoreModel):
         return model
 
 
-def _correct(design: Array, residuals: Array, weights: Array, room: float, slopes: Array) -> tuple[SeriesFit | None, Array]:
+def _correct(
+    design: Array, residuals: Array, weights: Array, room: float, slopes: Array
+) -> tuple[SeriesFit | None, Array]:
     """A least-squares series for the residuals, where it passes BIC."""
     series, left = fit_series(design, residuals, weights, room, slopes)
     size = effective_size(weights)

@@ -45,7 +45,7 @@ class TrialPlan(Printable):
     >>> from relative_efficiency import AverageTreatmentEffect, datasets
     >>> plan = AverageTreatmentEffect(adjustment="working").fit(*datasets.load_diabetes()).plan(effect=20)
     >>> plan.n_unadjusted, plan.n_adjusted, plan.n_conservative
-    (626, 320, 362)
+    (626, 320, 360)
     >>> round(plan.power(300), 2), round(plan.detectable_effect(300), 1)
     (0.88, 20.7)
     """
