@@ -128,7 +128,9 @@ def report(cell: Cell, size: int, flags: argparse.Namespace) -> None:
         # The printed figure has a Monte Carlo error as large as ours, and is rounded.
         differs = (np.abs(means - printed) > 3 * np.sqrt(2) * errors + 0.0005) & (estimator is paper)
         parts = zip(means, errors, differs, strict=True)
-        shown.append(" ".join(f"{mean:.3f}({1000 * error:.0f}){'†' * far}" for mean, error, far in parts))
+        shown.append(
+            " ".join(f"{mean:.3f}({1000 * error:.0f}){'†' if far else ''}" for mean, error, far in parts)
+        )
     row(label, " ".join(f"{value:.3f}" for value in printed), *shown, f"{np.mean(results[:, 2] < truth):.1%}")
 
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from sklearn.base import clone
 
+from .core.notes import listing
 from .inputs.covariates import as_table
 from .inputs.follow_up import read_follow_up
 from .inputs.sample import aligned_outcome
@@ -39,12 +40,16 @@ def plot_forest(results: Any, *, ax: Axes | None = None) -> Axes:
     'bmi'
     """
     if isinstance(results, pd.DataFrame):
-        table, series = (
-            results,
-            [("alone", "Alone", _BLUE, "o", -0.15), ("added", "Added to the rest", _ORANGE, "s", 0.15)],
-        )
+        table = results
+        if not {"alone", "alone_low", "alone_high"} <= set(table.columns):
+            raise ValueError(
+                f"results has the columns {listing(list(table.columns))}. Give what rank_covariates returns."
+            )
     else:
-        table, series = _table_of_fits(results), [("alone", "", _BLUE, "o", 0.0)]
+        table = _table_of_fits(results)
+    series = [("alone", "", _BLUE, "o", 0.0)]
+    if "added" in table:
+        series = [("alone", "Alone", _BLUE, "o", -0.15), ("added", "Added to the rest", _ORANGE, "s", 0.15)]
     ax = _axes(ax, 1.4 + 0.36 * len(table))
     positions = np.arange(len(table))
     for column, label, colour, marker, offset in series:
@@ -173,4 +178,5 @@ def _axes(ax: Axes | None, height: float) -> Axes:
 
 
 def _shortened(label: str) -> str:
+    label = "".join(letter if letter.isprintable() else " " for letter in label)
     return label if len(label) <= 40 else f"{label[:37]}..."

@@ -73,9 +73,12 @@ class Summary(Printable):
         hull, level = self._set.hull(), percent_level(self._set.confidence_level)
         saved = 1 - self._estimate
         if hull.high < 1:
+            shares = [saved, 1 - hull.high, 1 - hull.low]
+            narrow = hull.high - hull.low < 0.03
+            about, least, most = (f"{share:.1%}" if narrow else _share(share) for share in shares)
             return (
-                f"Adjusting for these covariates, a trial needs about {_share(saved)} fewer patients for the same power "
-                f"({level} interval {_share(1 - hull.high)} to {_share(1 - hull.low)})."
+                f"Adjusting for these covariates, a trial needs about {about} fewer patients for the same "
+                f"power ({level} interval {least} to {most})."
             )
         if saved > 0.0005:
             return (

@@ -20,6 +20,10 @@ _ANALYSES = {
     "conservative": "Adjusted, at the upper limit",
     "optimistic": "Adjusted, at the lower limit",
 }
+GENERAL_ASSUMPTIONS = (
+    "The external patients resemble the trial's, in their covariates and in how these predict the outcome.",
+    "The treatment effect does not vary much with the covariates.",
+)
 _NO_EFFECT_SIZE = (
     "This estimand has no influence function, so a plan cannot work from an effect size. Work out the unadjusted "
     "size elsewhere, and give it as n_unadjusted."
@@ -238,10 +242,7 @@ class TrialPlan(Printable):
         return f"No saving is established: {cause}. Enrol the unadjusted {self.n_unadjusted:,} patients. {outlook}"
 
     def _assumptions(self) -> list[str]:
-        assumptions = [
-            "The external patients resemble the trial's, in their covariates and in how these predict the outcome.",
-            "The treatment effect does not vary much with the covariates.",
-        ]
+        assumptions = list(GENERAL_ASSUMPTIONS)
         if self._effect is not None and self._hypothesis:
             assumptions.append(f"Treatment {self._hypothesis.alternative.assumption}.")
         if self._slopes is None:

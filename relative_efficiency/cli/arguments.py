@@ -1,0 +1,192 @@
+"""The commands, their flags and their help. Nothing here loads NumPy or scikit-learn."""
+
+import argparse
+import difflib
+from typing import Any, NoReturn
+
+from .. import __version__
+from .limits import MOST_MEGABYTES
+
+PROGRAM = "relative-efficiency"
+ESTIMANDS = {
+    "ate": "AverageTreatmentEffect",
+    "difference-in-means": "DifferenceInMeans",
+    "mann-whitney": "MannWhitney",
+    "log-odds-ratio": "LogOddsRatio",
+    "risk-difference": "RiskDifference",
+    "relative-risk": "RelativeRisk",
+    "rmst": "RestrictedMeanSurvivalTime",
+}
+_LEARNERS = ("series", "regularized", "forest", "ensemble")
+
+_PURPOSE = """\
+How many fewer patients will a trial need if it adjusts for baseline covariates, and how
+sure is that? The answer, from past control patients, is the relative efficiency: the
+adjusted variance over the unadjusted. Below 1 is a gain."""
+
+_EXAMPLES = f"""\
+examples:
+  A continuous outcome in the control arm, and the size of a trial to detect 50:
+    {PROGRAM} estimate actg175.csv --estimand ate --outcome cd420 \\
+        --covariates cd40 cd80 age --where treat=0 --effect 50 --power 0.9
+
+  An ordinal outcome in words, with the covariates ranked:
+    {PROGRAM} estimate arthritis_vcd.csv --estimand mann-whitney \\
+        --outcome Improved --levels None Some Marked --covariates Age Sex \\
+        --where Treatment=Placebo --rank
+
+  A time to an event from a CDISC file, where CNSR = 1 is censored, and a report:
+    {PROGRAM} estimate adtte.xpt --estimand rmst --time AVAL --censored CNSR \\
+        --horizon 150 --covariates AGE SEX --where TRTP=Placebo --report plan.html
+
+files:
+  CSV, TSV, Excel, Parquet, SAS (xpt, sas7bdat), Stata and SPSS, of up to {MOST_MEGABYTES} MB, with
+  a row for each patient. A mistake in the command or the file ends with exit status 2."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # With abbreviations, a new flag could break a script that works today.
+        super().__init__(**options, allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter)
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}. See '{self.prog} --help'.")
+
+
+def parse(argv: list[str]) -> argparse.Namespace:
+    parser = _Parser(prog=PROGRAM, description=_PURPOSE, epilog=_EXAMPLES)
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, title="commands")
+    estimate = commands.add_parser(
+        "estimate",
+        help="estimate the gain from a file of past patients",
+        usage="%(prog)s FILE --estimand NAME --covariates COL [COL ...]\n"
+        "           (--outcome COL | --time COL (--event COL[=VALUE] | --censored COL[=VALUE]) --horizon T)\n"
+        "           [options]",
+        description=_PURPOSE,
+        epilog=_EXAMPLES,
+    )
+    for add_flags in (_question, _reading, _analysis, _trial_censoring, _plan, _output):
+        add_flags(estimate)
+    demo = commands.add_parser("demo", help="run on example data, and end with a trial plan")
+    demo.add_argument(
+        "--report",
+        nargs="?",
+        const="demo-report.html",
+        metavar="OUT.html",
+        help="also write the last example as a page (default: demo-report.html)",
+    )
+    flags, unknown = parser.parse_known_args(argv)
+    if unknown:
+        known = ["--" + name.replace("_", "-") for name in vars(flags)]
+        nearest = difflib.get_close_matches(unknown[0], known, 1)
+        commands.choices[flags.command].error(
+            f"unrecognised argument {unknown[0]!r}" + (f" (did you mean {nearest[0]}?)" if nearest else "")
+        )
+    return flags
+
+
+def _several(metavar: str) -> dict[str, Any]:
+    return {"nargs": "+", "action": "extend", "metavar": metavar}
+
+
+def _question(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the question").add_argument
+    add("file", metavar="FILE", help="past patients, one to a row")
+    add(
+        "--estimand",
+        required=True,
+        choices=ESTIMANDS,
+        type=str.lower,
+        metavar="NAME",
+        help=", ".join(ESTIMANDS) + ". For a binary outcome, difference-in-means is the risk difference",
+    )
+    add("--covariates", required=True, **_several("COL"), help="columns known at baseline")
+    add("--outcome", metavar="COL", help="a continuous, binary or ordinal outcome")
+    add("--levels", **_several("LEVEL"), help="the outcome's levels, from lowest to highest")
+    add("--scores", **_several("SCORE"), type=float, help="for difference-in-means, each level's score")
+    add("--time", metavar="COL", help="time from baseline to the event or to censoring")
+    add(
+        "--event",
+        action="append",
+        metavar="COL[=VALUE]",
+        help="the code of an event (default: 1, true or yes); repeat it for several codes",
+    )
+    add("--censored", action="append", metavar="COL[=VALUE]", help="or the code of censoring, as in CDISC")
+    add("--horizon", type=float, metavar="T", help="when the arms are compared, in the unit of --time")
+    add("--where", **_several("COL=VALUE"),
+        help="keep these rows, such as the control arm. COL!=VALUE leaves rows out, and a column named "
+        "twice may have either value")  # fmt: skip
+
+
+def _reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the file").add_argument
+    add("--categorical", **_several("COL"), help="covariates whose numbers are codes, such as a site")
+    add(
+        "--missing",
+        **_several("[COL=]CODE"),
+        help="codes for missing, in one column or in all, beyond a blank, NA and a dot",
+    )
+    add("--drop-missing-outcome", action="store_true", help="leave out, and count, rows with no outcome")
+    add("--keep-case", action="store_true", help="treat labels such as Aa and AA as different")
+    add("--sheet", metavar="NAME", help="the Excel sheet (default: the one with the columns named)")
+    add("--header-row", type=int, metavar="N", help="the row of column names (default: found)")
+    add("--last-row", type=int, metavar="N", help="the last patient's row, above any totals")
+    add("--delimiter", metavar="CHAR", help="between fields; 'tab' for a tab (default: found)")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark (default: found)")
+    add("--encoding", metavar="NAME", help="such as utf-8, cp1250 or shift_jis (default: found)")  # fmt: skip
+
+
+def _analysis(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the analysis").add_argument
+    add(
+        "--adjustment",
+        choices=("full", "working"),
+        help="the efficient estimator (default), or a linear or proportional-odds model in each arm",
+    )
+    add("--learner", choices=_LEARNERS, help="the model behind the full adjustment (default: series)")
+    add("--cv", metavar="auto|none|FOLDS", help="cross-fitting (default: auto)")
+    add("--ci", choices=("wald", "union-with-one", "double-bootstrap"), help="the interval (default: wald)")
+    add("--scale", choices=("stabilized", "log", "logit", "identity"), help="of a Wald interval")
+    add("--n-outer", type=int, metavar="N", help="resamples of the double bootstrap (default: 100)")
+    add("--n-inner", type=int, metavar="N", help="simulated trials for each resample")
+    add("--trial-size", type=int, metavar="N", help="patients in each simulated trial")
+    add("--confidence-level", type=float, metavar="LEVEL", help="(default: 0.95)")
+    add("--no-bias-correction", action="store_true", help="the paper's estimator, which overstates the gain")
+    add("--population-weight", metavar="COL", help="weights for a trial with another mix of patients")
+    add(
+        "--match",
+        **_several("COL=MEAN"),
+        help="or the trial's expected baseline means; COL=LABEL:SHARE for a label, as in sex=F:0.6",
+    )
+    add("--seed", type=int, default=0, metavar="N", help="for folds and resamples (default: 0)")
+    add("--jobs", type=int, metavar="N", help="processes; -1 for all cores")  # fmt: skip
+
+
+def _trial_censoring(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("censoring, in the unit of --time").add_argument
+    add("--dropout-rate", type=float, metavar="HAZARD", help="the future trial's hazard of dropping out")
+    add("--accrual", type=float, metavar="T", help="the length of its recruitment")
+    add("--follow-up", type=float, metavar="T", help="the time from its last entry to its end")
+    add("--time-grid", **_several("T"), type=float, help="the spacing of its visits, or their times")
+    add("--censoring-learner", choices=("kaplan-meier", *_LEARNERS),
+        help="the model of the file's own censoring (default: chosen by BIC)")  # fmt: skip
+
+
+def _plan(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a trial plan").add_argument
+    add("--effect", type=float, metavar="E", help="treated against control, in the estimand's own unit")
+    add("--n-unadjusted", type=int, metavar="N", help="or the unadjusted total, worked out elsewhere")
+    add("--power", type=float, metavar="P", help="(default: 0.9)")
+    add("--alpha", type=float, metavar="A", help="(default: 0.05)")
+    add("--sides", type=int, choices=(1, 2), help="(default: 2)")
+    add("--allocation", type=float, metavar="SHARE", help="the treated share (default: 0.5)")
+    add("--margin", type=float, metavar="M", help="for non-inferiority, the worst acceptable effect")
+    add("--dropout", type=float, metavar="SHARE", help="the share who give no outcome (default: 0)")
+
+
+def _output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--rank", action="store_true", help="the gain of each covariate alone, and added to the rest")
+    add("--json", action="store_true", help="print JSON, and nothing else, on standard output")
+    add("--report", metavar="OUT.html", help="write a self-contained page")

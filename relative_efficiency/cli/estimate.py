@@ -1,0 +1,86 @@
+"""The ``estimate`` command: a file in, the library's answer out."""
+
+import argparse
+import json
+import os
+import shlex
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..core.notes import Note, Notes
+from ..exceptions import RelativeEfficiencyWarning
+from ..planning.population import match_population
+from ..planning.ranking import rank_covariates
+from ..summary import Summary
+from .arguments import PROGRAM
+from .files import checksum
+from .patients import read_patients
+from .report import check_destination, write_page
+from .result import Result, Source
+from .settings import make_estimator, plan_arguments
+from .wording import in_flags
+
+_PATHS = ("file", "report")
+
+
+def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
+    flags = argparse.Namespace(
+        **{name: value if name in _PATHS else _as_unicode(value) for name, value in vars(flags).items()}
+    )
+    estimator, design, path = make_estimator(flags), plan_arguments(flags), Path(flags.file)
+    if flags.report is not None:
+        check_destination(Path(flags.report))
+        if os.path.exists(flags.report) and path.exists() and path.samefile(flags.report):
+            raise ValueError(f"--report {flags.report!r} would overwrite the data. Give another name.")
+    patients = read_patients(flags)
+    if patients.levels:
+        estimator.set_params(levels=patients.levels)
+
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always", RelativeEfficiencyWarning)
+        weights = match_population(patients.matched, patients.means) if patients.means else patients.weights
+        estimator.fit(patients.X, patients.y, weights)
+        plan = None if design is None else estimator.plan(**design)
+        ranking = rank_covariates(estimator, patients.X, patients.y, weights) if flags.rank else None
+
+    summary = _with_notes(estimator.summary(), patients.notes, raised)
+    used = summary.to_dict()["n_patients"]
+    rows = patients.rows | {"zero_weight": len(patients.X) - used, "used": used}
+    source = Source(_as_unicode(path.name), checksum(path), rows)
+    settings = {
+        name: value for name, value in vars(flags).items() if name not in ("command", "json", *_PATHS)
+    }
+    defaults = {"adjustment": "full", "learner": "series", "cv": "auto", "ci": "wald"}
+    settings |= {name: settings[name] or default for name, default in defaults.items()}
+    settings["confidence_level"] = estimator.confidence_level
+    if settings["adjustment"] == "working":
+        settings["learner"] = None
+    result = Result(
+        summary, _as_unicode(shlex.join([PROGRAM, *words])), flags.seed, plan, ranking, source, settings
+    )
+    if flags.report is not None:
+        write_page(result, Path(flags.report))
+    if flags.json:
+        print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+    else:
+        print(result.text() + ("" if flags.report is None else f"\n\nThe report is in {flags.report}."))
+
+
+def _with_notes(summary: Summary, reading: Notes, raised: list[warnings.WarningMessage]) -> Summary:
+    """The summary with the notes from reading the file, and any doubt that it does not hold already."""
+    notes = Notes(summary._notes)
+    for warning in raised:
+        if issubclass(warning.category, RelativeEfficiencyWarning):
+            notes.add(str(warning.message), warning.category)
+    return replace(summary, _notes=(*reading, *(Note(in_flags(note.text), note.warning) for note in notes)))
+
+
+def _as_unicode(value: Any) -> Any:
+    """Under an ASCII locale, Python passes a UTF-8 argument's bytes on undecoded."""
+    if isinstance(value, list):
+        return [*map(_as_unicode, value)]
+    return (
+        value.encode(errors="surrogateescape").decode(errors="replace") if isinstance(value, str) else value
+    )

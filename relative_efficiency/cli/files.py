@@ -1,0 +1,205 @@
+"""From a path to a table. A file's first bytes say what it is, since its name may not."""
+
+import hashlib
+import io
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..core.notes import listing
+from ..inputs.covariates import MOST_PATIENTS
+from .grid import Row, find_header, head_of, read_grid
+from .limits import MOST_MEGABYTES
+from .names import find_column, folded, tidy
+from .table import Request, Table
+from .text_files import read_text
+
+_SIGNATURES = {
+    b"PK\x03\x04": "xlsx",
+    b"\xd0\xcf\x11\xe0": "xls",
+    b"PAR1": "parquet",
+    b"HEADER RECORD*******LIB": "xpt",
+    b"\0" * 12 + b"\xc2\xea\x81\x60": "sas7bdat",
+    b"<stata_dta>": "dta",
+    b"$FL2": "sav",
+    b"$FL3": "sav",
+}
+_STATISTICAL = {"xpt": "read_xport", "sas7bdat": "read_sas7bdat", "dta": "read_dta", "sav": "read_sav", "por": "read_por"}  # fmt: skip
+_UNREAD = (".rds", ".rda", ".rdata", ".gz", ".bz2", ".xz", ".zip", ".ods", ".json", ".pdf", ".docx")
+
+
+def read_table(path: Path, request: Request) -> Table:
+    if not path.is_file():
+        raise ValueError(f"There is no file {str(path)!r}" + (": it is a folder." if path.is_dir() else "."))
+    _check_size(path.stat().st_size, "The file is")
+    kind = _kind(path)
+    for flag, value, kinds in (
+        ("--sheet", request.sheet, ("xlsx", "xls")),
+        ("--delimiter", request.delimiter, ("text",)),
+        ("--header-row", request.header_row, ("text", "xlsx", "xls")),
+        ("--last-row", request.last_row, ("text", "xlsx", "xls")),
+    ):
+        if value is not None and kind not in kinds:
+            raise ValueError(f"{flag} does not apply to {path.name!r}, a {kind} file. Leave it out.")
+    if kind == "text":
+        return read_text(path, request)
+    return {"xlsx": _workbook, "xls": _workbook, "parquet": _parquet}.get(kind, _statistical)(
+        path, request, kind
+    )
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _kind(path: Path) -> str:
+    with path.open("rb") as file:
+        start = file.read(32)
+    suffix = path.suffix.lower()
+    if not start:
+        raise ValueError(f"{path.name!r} is empty. Export it again.")
+    if suffix in _UNREAD:
+        raise ValueError(
+            f"A {suffix} file cannot be read. Save the table as CSV, TSV, Excel, Parquet, SAS, Stata or SPSS."
+        )
+    by_name = suffix[1:] if suffix[1:] in (*_STATISTICAL, "parquet") else "text"
+    return next((kind for signature, kind in _SIGNATURES.items() if start.startswith(signature)), by_name)
+
+
+def _check_size(size: int, subject: str) -> None:
+    if size > MOST_MEGABYTES * 1e6:
+        raise ValueError(
+            f"{subject} {size / 1e6:,.0f} MB, past the limit of {MOST_MEGABYTES} MB. Export only the columns and "
+            "patients that you need."
+        )
+
+
+def _library(name: str, kind: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError as error:
+        raise ValueError(
+            f"Reading {kind} files needs {name.partition('.')[0]}. Install the extra "
+            "'relative-efficiency[files]', or save the table as CSV."
+        ) from error
+
+
+@contextmanager
+def _reading(path: Path, kind: str) -> Iterator[None]:
+    """Each library has its own errors for a damaged file, and warns of features that do not matter here."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except Exception as error:
+        raise ValueError(
+            f"{path.name!r} could not be read as {kind} ({tidy(error)[:150]}). It may be damaged, protected by a "
+            "password, or in another --encoding. Export it again, or save it as CSV."
+        ) from error
+
+
+def _workbook(path: Path, request: Request, kind: str) -> Table:
+    library = _library("openpyxl" if kind == "xlsx" else "xlrd", kind)
+    if zipfile.is_zipfile(path) and kind == "xlsx":
+        with _reading(path, kind), zipfile.ZipFile(path) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        _check_size(unpacked, "Unpacked, the workbook is")
+    with path.open("rb") as file:
+        with _reading(path, kind):
+            sheets = (_xlsx_sheets if kind == "xlsx" else _xls_sheets)(library, file)
+
+        def rows(name: str) -> Iterator[Row]:
+            with _reading(path, kind):
+                yield from enumerate(sheets[name](), start=1)
+
+        name = _choose_sheet(list(sheets), rows, request)
+        table = read_grid(rows(name), request, delimited=False)
+    if len(sheets) > 1:
+        table.notes.insert(0, f"Read from the sheet {name!r}.")
+    return table
+
+
+def _xlsx_sheets(openpyxl: Any, file: Any) -> dict[str, Callable[[], Any]]:
+    sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+    for sheet in sheets:
+        # Some programs write a wrong size, which would cut the table short.
+        sheet.reset_dimensions()
+    return {sheet.title: partial(sheet.iter_rows, values_only=True) for sheet in sheets}
+
+
+def _xls_sheets(xlrd: Any, file: Any) -> dict[str, Callable[[], Any]]:
+    book = xlrd.open_workbook(file_contents=file.read(), logfile=io.StringIO())
+
+    def value(cell: Any) -> Any:
+        # This format stores dates and errors as plain numbers.
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return xlrd.error_text_from_code[cell.value] if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    def rows(sheet: Any) -> Iterator[list[Any]]:
+        return ([*map(value, row)] for row in sheet)
+
+    return {sheet.name: partial(rows, sheet) for sheet in book}
+
+
+def _choose_sheet(names: list[str], rows: Callable[[str], Iterator[Row]], request: Request) -> str:
+    if request.sheet is not None:
+        for name in names:
+            if folded(name) == folded(request.sheet):
+                return name
+        raise ValueError(f"The workbook has no sheet {request.sheet!r}. Its sheets are {listing(names, 20)}.")
+    merits = {name: find_header(head_of(rows(name), request), request)[:2] for name in names}
+    complete = [name for name in names if merits[name][0] == len({*map(folded, request.columns)})]
+    if len(complete) > 1:
+        raise ValueError(f"The sheets {listing(complete)} all have these columns. Choose one with --sheet.")
+    return max(names, key=merits.__getitem__)
+
+
+def _parquet(path: Path, request: Request, kind: str) -> Table:
+    parquet = _library("pyarrow.parquet", kind)
+    with _reading(path, kind):
+        file = parquet.ParquetFile(path)
+    header = file.schema_arrow.names
+    if file.metadata.num_rows > MOST_PATIENTS:
+        raise ValueError(
+            f"The file has {file.metadata.num_rows:,} rows, past the limit of {MOST_PATIENTS:,}. Export a sample."
+        )
+    names = {name: header[find_column(name, header)] for name in request.columns}
+    with _reading(path, kind), file:
+        frame = file.read([*dict.fromkeys(names.values())]).to_pandas(ignore_metadata=True)
+    return _typed_table(frame, names)
+
+
+def _statistical(path: Path, request: Request, kind: str) -> Table:
+    # pandas.read_sas would read a transport file's zeros as 5.4e-79.
+    read = getattr(_library("pyreadstat", kind), _STATISTICAL[kind])
+    options = {"encoding": request.encoding} if request.encoding else {}
+    notes = []
+    with _reading(path, kind):
+        try:
+            frame, meta = read(str(path), **options)
+        except UnicodeError:
+            # A transport file does not say what its text is.
+            frame, meta = read(str(path), **{"encoding": "WINDOWS-1252", **options})
+            notes.append("The file is not UTF-8, and was read as cp1252. If it is not, use --encoding.")
+    header = list(frame.columns)
+    names = {name: header[find_column(name, header)] for name in request.columns}
+    table = _typed_table(frame, names)
+    table.notes = notes
+    table.value_labels = {name: meta.variable_value_labels.get(column, {}) for name, column in names.items()}
+    return table
+
+
+def _typed_table(frame: pd.DataFrame, names: dict[str, str]) -> Table:
+    if not len(frame):
+        raise ValueError("The file has column names, but no patients.")
+    cells = frame[[*names.values()]].set_axis([*names], axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
+    return Table(cells, {name: tidy(column) for name, column in names.items()})

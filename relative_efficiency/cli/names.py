@@ -1,0 +1,45 @@
+"""Matching what a user typed to what a file holds, whatever the padding or the letter case."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+from ..core.notes import listing
+
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
+_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")
+
+
+def tidy(cell: Any) -> str:
+    """Text as a person reads it: one form of each accent, single spaces, nothing invisible."""
+    text = "" if cell is None else cell.decode("utf-8", "replace") if isinstance(cell, bytes) else str(cell)
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", _COLOUR_CODE.sub("", text))).split())
+
+
+def folded(cell: Any) -> str:
+    return tidy(cell).casefold()
+
+
+def find_column(name: str, header: Sequence[Any]) -> int:
+    """The position of the one column with this name. An exact match beats one in another letter case."""
+    for form in (tidy, folded):
+        found = [position for position, cell in enumerate(header) if form(cell) == form(name)]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise ValueError(
+                f"{len(found)} columns are named {name!r} (numbers {listing([at + 1 for at in found])}). "
+                "Rename all but one in the file."
+            )
+    names = {folded(cell): tidy(cell) for cell in header if tidy(cell)}
+    nearest = [names[key] for key in difflib.get_close_matches(folded(name), names, 3, 0.5)]
+    hint = (
+        f"The nearest names are {listing(nearest)}."
+        if nearest
+        else f"Its columns are {listing([text[:40] for text in names.values()], 20)}."
+    )
+    if "," in name:
+        hint += " Separate names with spaces, not commas."
+    raise ValueError(f"The file has no column {name!r}. {hint}")

@@ -1,0 +1,130 @@
+"""One self-contained page, fit to attach to an analysis plan."""
+
+import base64
+import io
+import os
+import uuid
+import warnings
+from collections.abc import Callable
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..planning.forecast import forecast_of, last_step
+from ..planning.layout import percent_level
+from ..planning.trial_plan import GENERAL_ASSUMPTIONS, TrialPlan
+from ..plots import plot_forest, plot_power
+from .result import Result, versions
+
+_RANKING_COLUMNS = [f"{kind}{limit}" for kind in ("alone", "added") for limit in ("", "_low", "_high")]
+
+
+def write_report(
+    estimator: Any, path: str | os.PathLike[str], *, plan: Any = None, ranking: Any = None
+) -> None:
+    """Write a fit, with any plan and ranking, as one self-contained HTML page.
+
+    It is the page of ``relative-efficiency estimate --report``. It holds no patient rows, and is written whole
+    or not at all.
+
+    Parameters
+    ----------
+    estimator : fitted estimator
+        Or a pipeline or a search that ends in one.
+    path : str or path
+    plan : TrialPlan, optional
+    ranking : DataFrame, optional
+        What :func:`rank_covariates` returns.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from relative_efficiency import AverageTreatmentEffect, datasets, write_report
+    >>> estimator = AverageTreatmentEffect().fit(*datasets.load_diabetes())
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = pathlib.Path(folder, "report.html")
+    ...     write_report(estimator, page, plan=estimator.plan(effect=20))
+    ...     "fewer patients" in page.read_text(encoding="utf-8")
+    True
+    """
+    forecast_of(estimator, "estimator")
+    if not isinstance(plan, TrialPlan | None):
+        raise TypeError(f"plan must be what estimator.plan(...) returns; got {type(plan).__name__}.")
+    if ranking is not None and not (isinstance(ranking, pd.DataFrame) and {*_RANKING_COLUMNS} <= {*ranking}):
+        raise TypeError(f"ranking must be what rank_covariates returns; got {type(ranking).__name__}.")
+    fitted = last_step(estimator)
+    call = estimator.__repr__(N_CHAR_MAX=5_000)
+    write_page(Result(fitted.summary(), call, fitted.random_state, plan, ranking), Path(path))
+
+
+def check_destination(path: Path) -> None:
+    if path.is_dir():
+        raise ValueError(f"The report's name, {str(path)!r}, is a folder. Give a file, such as report.html.")
+    if not path.parent.is_dir():
+        raise ValueError(
+            f"There is no folder {str(path.parent)!r} for the report. Make it, or choose another."
+        )
+
+
+def write_page(result: Result, path: Path) -> None:
+    check_destination(path)
+    page = render(result).encode("utf-8", "replace")
+    # A device, such as standard output, cannot be replaced by a finished draft.
+    if path.exists() and not path.is_file():
+        path.write_bytes(page)
+        return
+    target = path.resolve()
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        draft.write_bytes(page)
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(f"The report could not be written to {str(path)!r}: {error.strerror}.") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def render(result: Result) -> str:
+    summary, plan, ranking = result.summary.to_dict(), result.plan, result.ranking
+    hull = result.summary._set.hull()
+    whole = [[summary["relative_efficiency"], hull.low, hull.high]]
+    pictures = {
+        "fit": _picture(plot_forest, pd.DataFrame(whole, ["All covariates"], _RANKING_COLUMNS[:3]), 1.1)
+    }
+    if ranking is not None:
+        pictures["ranking"] = _picture(plot_forest, ranking, 1.2 + 0.32 * len(ranking))
+    if plan is not None:
+        pictures["power"] = _picture(plot_power, plan, 3.2)
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    template = environment.from_string(files(__package__).joinpath("report.html.jinja").read_text("utf-8"))
+    return template.render(
+        result=result,
+        summary=summary,
+        level=percent_level(summary["confidence_set"]["confidence_level"]),
+        fit=result.summary._page(),
+        ranking=result.ranking_page(),
+        plan=plan and plan._page(),
+        pictures=pictures,
+        assumptions=plan.to_dict()["assumptions"] if plan else GENERAL_ASSUMPTIONS,
+        doubts=[note for note in result.summary._notes if note.warning],
+        notes=[note for note in result.summary._notes if not note.warning],
+        versions=versions(),
+    )
+
+
+def _picture(plot: Callable[..., Any], subject: Any, height: float) -> str:
+    """An SVG image as a data address. Inside an ``img`` element, nothing in it can run."""
+    style = {"svg.fonttype": "none", "svg.hashsalt": "report", "font.size": 9.5}
+    drawing = io.BytesIO()
+    with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+        # The browser draws the letters, with fonts of its own.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure = Figure(figsize=(7, height), layout="constrained")
+        plot(subject, ax=figure.subplots())
+        figure.savefig(drawing, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()

@@ -1,0 +1,84 @@
+"""One analysis and its origin, as terminal text and as JSON."""
+
+import platform
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from .. import __version__
+from ..core.notes import counted
+from ..planning.layout import Page, percent_level
+from ..planning.trial_plan import TrialPlan
+from ..summary import Summary
+
+# Keys may be added under this number. Renaming or removing one, or changing its meaning, needs the next.
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Source:
+    """The file, and what became of its rows: ``read``, ``not_selected``, ``missing_outcome``, ``used``."""
+
+    file: str
+    sha256: str
+    rows: dict[str, int]
+
+    def describe_rows(self) -> str:
+        reasons = {
+            "not_selected": "not chosen by --where",
+            "missing_outcome": "dropped for a missing outcome",
+            "zero_weight": "of weight 0",
+        }
+        left_out = [f"{self.rows[key]:,} {reason}" for key, reason in reasons.items() if self.rows[key]]
+        return f"{counted(self.rows['read'], 'row')} read, {', '.join(left_out) or 'none dropped'}, {self.rows['used']:,} used"  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Result:
+    summary: Summary
+    command: str
+    seed: Any
+    plan: TrialPlan | None = None
+    ranking: pd.DataFrame | None = None
+    source: Source | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def text(self) -> str:
+        parts = [f"{self.source.file}: {self.source.describe_rows()}."] if self.source else []
+        pages = [self.summary._page(), self.ranking_page(), self.plan and self.plan._page()]
+        return "\n\n".join(parts + [page.text() for page in pages if page])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            **self.summary.to_dict(),
+            "settings": self.settings,
+            "data": self.source and vars(self.source),
+            "plan": self.plan and self.plan.to_dict(),
+            "ranking": None if self.ranking is None else self.ranking.reset_index().to_dict("records"),
+            "command": self.command,
+            "versions": versions(),
+        }
+
+    def ranking_page(self) -> Page | None:
+        if self.ranking is None:
+            return None
+        interval = f"{percent_level(self.summary._set.confidence_level)} interval"
+        table = [["Covariate", "Alone", interval, "Added", interval]]
+        for name, row in self.ranking.iterrows():
+            table.append([str(name)])
+            for kind in ("alone", "added"):
+                table[-1] += [f"{row[kind]:.3f}", f"{row[f'{kind}_low']:.3f} to {row[f'{kind}_high']:.3f}"]
+        lead = (
+            "Alone is the relative efficiency with this covariate only. Added is the variance with all the "
+            "covariates over that without this one. Picking the best few of many flatters their gain."
+        )
+        return Page("Covariates, best first", lead, table)
+
+
+def versions() -> dict[str, str]:
+    libraries = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival")
+    found = {"relative-efficiency": __version__, "python": platform.python_version()}
+    return found | {name: version(name) for name in libraries}

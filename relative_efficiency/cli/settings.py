@@ -1,0 +1,93 @@
+"""From the flags to an estimator and a plan's arguments. A flag that would have no effect is an error."""
+
+import argparse
+from importlib import import_module
+from typing import Any
+
+from ..base import RelativeEfficiencyEstimator
+from ..inference.double_bootstrap import DoubleBootstrap
+from ..inference.union_with_one import UnionWithOne
+from ..inference.wald import Wald
+from ..inputs.trial_censoring import TrialCensoring
+from .arguments import ESTIMANDS
+from .wording import flag
+
+_SURVIVAL = ("risk-difference", "relative-risk", "rmst")
+_CENSORING = ("dropout_rate", "accrual", "follow_up")
+_BOOTSTRAP = ("n_outer", "n_inner", "trial_size")
+_DESIGN = ("power", "alpha", "sides", "allocation", "margin", "dropout")
+
+
+def make_estimator(flags: argparse.Namespace) -> RelativeEfficiencyEstimator:
+    _check_outcome_flags(flags)
+    parameters = _given(flags, "learner", "confidence_level", "scores", "horizon", "censoring_learner")
+    parameters |= {"bias_correction": not flags.no_bias_correction, "ci": _strategy(flags)}
+    if flags.estimand not in _SURVIVAL:
+        parameters |= _given(flags, "adjustment")
+    if flags.cv is not None:
+        named = {"auto": "auto", "none": None}
+        if flags.cv.lower() not in named and not flags.cv.isdecimal():
+            raise ValueError(f"--cv must be auto, none or a number of folds; got {flags.cv!r}.")
+        parameters["cv"] = int(flags.cv) if flags.cv.isdecimal() else named[flags.cv.lower()]
+    if flags.time_grid:
+        parameters["time_grid"] = flags.time_grid if len(flags.time_grid) > 1 else flags.time_grid[0]
+    if censoring := _given(flags, *_CENSORING):
+        parameters["trial_censoring"] = TrialCensoring(**censoring)
+    kind = getattr(import_module("..", __package__), ESTIMANDS[flags.estimand])
+    estimator = kind(**parameters, random_state=flags.seed, n_jobs=flags.jobs)
+    # Before the file is read, which may take a while.
+    estimator._check_parameters()
+    return estimator
+
+
+def plan_arguments(flags: argparse.Namespace) -> dict[str, Any] | None:
+    aim = _given(flags, "effect", "n_unadjusted")
+    if len(aim) > 1:
+        raise ValueError("Give --effect or --n-unadjusted, not both.")
+    if not aim:
+        _refuse(flags, _DESIGN, "is part of a plan, which needs --effect or --n-unadjusted")
+    return aim | _given(flags, *_DESIGN) if aim else None
+
+
+def _check_outcome_flags(flags: argparse.Namespace) -> None:
+    estimand = f"--estimand {flags.estimand}"
+    if flags.estimand in _SURVIVAL:
+        _refuse(
+            flags,
+            ("outcome", "levels", "scores"),
+            f"does not apply to {estimand}, which takes --time, --event and --horizon. For a binary outcome's "
+            "risk difference, use --estimand difference-in-means",
+        )
+        if flags.time is None or flags.horizon is None or bool(flags.event) == bool(flags.censored):
+            raise ValueError(f"{estimand} needs --time, --horizon, and one of --event and --censored.")
+        if flags.adjustment == "working":
+            raise ValueError(f"{estimand} is always fully adjusted. Leave --adjustment out.")
+    else:
+        timed = ("time", "event", "censored", "horizon", "time_grid", "censoring_learner", *_CENSORING)
+        _refuse(flags, timed, f"is for a time to an event ({', '.join(_SURVIVAL)}), not for {estimand}")
+        if flags.outcome is None:
+            raise ValueError(f"{estimand} needs --outcome, the outcome's column.")
+    if flags.estimand == "ate":
+        _refuse(flags, ("levels",), "is for an ordinal outcome. Use --estimand difference-in-means")
+    if flags.estimand != "difference-in-means":
+        _refuse(flags, ("scores",), "is for --estimand difference-in-means")
+    if flags.population_weight and flags.match:
+        raise ValueError("Give --population-weight or --match, not both.")
+
+
+def _strategy(flags: argparse.Namespace) -> Any:
+    if flags.ci == "double-bootstrap":
+        _refuse(flags, ("scale",), "is for a Wald interval, not the double bootstrap")
+        return DoubleBootstrap(**_given(flags, *_BOOTSTRAP, "allocation"))
+    _refuse(flags, _BOOTSTRAP, "needs --ci double-bootstrap")
+    wald = Wald(**_given(flags, "scale"))
+    return UnionWithOne(wald) if flags.ci == "union-with-one" else wald
+
+
+def _given(flags: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(flags, name) for name in names if getattr(flags, name) is not None}
+
+
+def _refuse(flags: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
+    for name in _given(flags, *names):
+        raise ValueError(f"{flag(name)} {reason}.")

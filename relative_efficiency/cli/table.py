@@ -1,0 +1,35 @@
+"""What every reader is asked for, and what it returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Request:
+    """``words`` are the labels that the user typed, which help to tell a file's code page."""
+
+    columns: list[str]
+    words: list[str] = field(default_factory=list)
+    sheet: str | None = None
+    header_row: int | None = None
+    last_row: int | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+
+
+@dataclass
+class Table:
+    """The columns asked for, under the names typed, as the file has them and indexed by its row numbers.
+
+    ``names`` are the file's own spellings, and ``sample`` is text from all its columns, in which to look
+    for the decimal mark.
+    """
+
+    cells: pd.DataFrame
+    names: dict[str, str]
+    notes: list[str] = field(default_factory=list)
+    value_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
+    sample: list[str] = field(default_factory=list)
+    delimiter: str | None = None

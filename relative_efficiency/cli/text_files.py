@@ -1,0 +1,112 @@
+"""CSV and TSV as people save them: in any encoding, with any usual delimiter."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from .grid import Row, find_header, head_of, read_grid
+from .names import folded
+from .table import Request, Table
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)] + ["mac_roman"]
+# Bytes that are not UTF-8 decode to these escapes. They are read as Windows' Western code page.
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+
+
+def read_text(path: Path, request: Request) -> Table:
+    text, notes = _decode(path.read_bytes(), request)
+    if re.search("[\x00-\x08]{4}", text[:10_000]) and "\n" not in text[:200].rpartition("\x00")[0]:
+        raise ValueError(f"{path.name!r} is not a table in a format that can be read. Save it as CSV.")
+    delimiter = _given_delimiter(request.delimiter) or _find_delimiter(text[:2_000_000], request)
+    try:
+        table = read_grid(_rows(text, delimiter), request, delimited=True)
+    except ValueError as error:
+        raise ValueError(" ".join([str(error), *notes])) from error
+    table.notes[:0], table.delimiter = notes, delimiter
+    return table
+
+
+def _decode(data: bytes, request: Request) -> tuple[str, list[str]]:
+    encoding = request.encoding or _marked_encoding(data)
+    try:
+        return data.decode(encoding or "utf-8").removeprefix("\ufeff"), []
+    except LookupError:
+        raise ValueError(f"--encoding {encoding!r} is not known. Try utf-8, cp1252 or utf-16.") from None
+    except UnicodeError as error:
+        if encoding:
+            raise ValueError(
+                f"The file is not {encoding} text ({error}). Name its encoding with --encoding."
+            ) from error
+    text, encoding = data.decode("utf-8-sig", "surrogateescape").translate(_WESTERN), "cp1252"
+    # Any code page gives the same numbers. Only the names that the user typed can tell them apart.
+    typed = [folded(word) for word in request.columns + request.words if not word.isascii()]
+    if not _holds(text, typed):
+        for page in _CODE_PAGES:
+            with suppress(UnicodeError):
+                if _holds(candidate := data.decode(page), typed):
+                    text, encoding = candidate, page
+                    break
+    return text, [f"The file is not UTF-8, and was read as {encoding}. If it is not, use --encoding."]
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Latin text in UTF-16 with no mark has a zero in every other byte.
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > len(data[:400]) / 4 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _holds(text: str, words: list[str]) -> bool:
+    start = folded(text[:1_000_000]) if words else ""
+    return all(word in start for word in words)
+
+
+def _given_delimiter(given: str | None) -> str | None:
+    delimiter = "\t" if given in ("tab", "\\t") else given
+    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
+        raise ValueError(f"--delimiter must be one character, such as ';', or the word tab; got {given!r}.")
+    return delimiter
+
+
+def _find_delimiter(start: str, request: Request) -> str:
+    """The one that brings out the most of the columns named."""
+
+    def merit(delimiter: str) -> tuple[int, int]:
+        named, width, _ = find_header(head_of(_rows(start, delimiter, strict=False), request), request)
+        return named, width
+
+    return max(",;\t|", key=merit)
+
+
+def _rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    number, width = 1, 0
+    problem = "opens a quote that is not closed. Close or remove it."
+    try:
+        for cells in reader:
+            # An open quote swallows the rows below it, and those patients would vanish.
+            if strict and reader.line_num > number and _swallows_a_row(cells, delimiter, width):
+                raise ValueError(f"Row {number} {problem}")
+            yield number, cells
+            number, width = reader.line_num + 1, max(width, len(cells))
+    except csv.Error as error:
+        if strict:
+            raise ValueError(f"Row {number} {problem}") from error
+
+
+def _swallows_a_row(cells: list[str], delimiter: str, width: int) -> bool:
+    return width > 1 and any("\n" in cell and cell.count(delimiter) >= max(width - 1, 2) for cell in cells)
