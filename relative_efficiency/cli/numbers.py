@@ -11,6 +11,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
+_FULL_WIDTH = str.maketrans("．，－＋", ".,-+")
 _TO_PYTHON = {
     "point": str.maketrans("−", "-", ", '’"),
     "comma": str.maketrans("−,", "-.", ". '’"),
@@ -18,6 +19,7 @@ _TO_PYTHON = {
 
 
 def parse_number(text: str, decimal: str) -> float | None:
+    text = text.translate(_FULL_WIDTH)
     return float(text.translate(_TO_PYTHON[decimal])) if _PATTERNS[decimal].fullmatch(text) else None
 
 

@@ -27,11 +27,13 @@ class BlockWalker:
 
     covariates: Covariates
     follow_up: FollowUp
+    horizon: float
     grid: TimeGrid
     seen_at: Array
     trial_censoring: Any
     censoring: CrossFit[SurvivalModel]
     bounded: set[int] = field(default_factory=set)
+    seldom_followed: set[int] = field(default_factory=set)
     depends_on_covariates: bool = False
 
     @property
@@ -68,7 +70,7 @@ class BlockWalker:
 
     def _external(self, covariates: Covariates, rows: Array, last_cell: Array) -> Array:
         # A left limit: censoring at a time does not hide an event at that time.
-        just_before = np.nextafter(self.grid.times, -np.inf)
+        just_before = np.nextafter(np.append(self.grid.times, self.horizon), -np.inf)
         if len(self.censoring.models) == 1:
             chance = self.censoring.models[0].survival(covariates, just_before)
         else:
@@ -78,8 +80,10 @@ class BlockWalker:
                 chance[:, held_out] = self.censoring.models[number].survival(
                     covariates.take(held_out), just_before
                 )
-        if chance[-1].min() >= self.bound:
+        chance, at_horizon = chance[:-1], np.broadcast_to(chance[-1], len(rows))
+        if at_horizon.min() >= self.bound:
             return chance
+        self.seldom_followed.update(rows[at_horizon < self.bound].tolist())
         at_exit = np.broadcast_to(chance, (len(chance), len(rows)))[last_cell, np.arange(len(rows))]
         self.bounded.update(rows[(at_exit < self.bound) & (last_cell >= 0)].tolist())
         return np.maximum(chance, self.bound)

@@ -191,9 +191,10 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
         )
         for note in censoring_notes:
             notes.add(f"Censoring model: {note.text}", note.warning)
-        return BlockWalker(
-            sample.covariates, follow_up, grid, seen_at, self.trial_censoring, censoring
-        ), area_weights
+        walker = BlockWalker(
+            sample.covariates, follow_up, horizon, grid, seen_at, self.trial_censoring, censoring
+        )
+        return walker, area_weights
 
     def _fit_models(
         self,
@@ -314,10 +315,13 @@ def _note_thin_follow_up(follow_up: FollowUp, horizon: float, notes: Notes) -> i
 
 
 def _note_censoring(walker: BlockWalker, notes: Notes) -> None:
-    if walker.bounded:
+    # Those least likely to be followed are mostly censored before their weight can grow.
+    if walker.bounded or len(walker.seldom_followed) > 0.05 * len(walker.covariates):
         notes.add(
-            f"The chance of staying uncensored in the external data falls near 0. The weights of "
-            f"{counted(len(walker.bounded), 'patient')} were bounded at {1 / walker.bound:.0f}. Consider an earlier horizon.",
+            "The chance of staying uncensored to the horizon in the external data is near 0 for "
+            f"{counted(len(walker.seldom_followed), 'patient')}. The weights of "
+            f"{counted(len(walker.bounded), 'patient')} were bounded at {1 / walker.bound:.0f}. Consider an "
+            "earlier horizon.",
             CensoringWarning,
         )
     if walker.depends_on_covariates:

@@ -15,6 +15,7 @@ from ..core.arrays import Array
 # Products are tried among this many of the most prognostic columns, and bends among twice as many.
 _MOST_PAIRED = 30
 _LARGEST_TENSOR = 500
+_ROWS_FOR_FINER_KNOTS = [1_000, 4_000, 16_000]
 
 
 class Factor(NamedTuple):
@@ -86,7 +87,7 @@ def first_candidates(design: Array, importance: Array) -> list[Term]:
     ranked = np.argsort(-np.round(np.abs(importance), 9), kind="stable")
     rows, columns = design.shape
     pieces = min(
-        2 ** (2 + int(np.searchsorted([1_000, 4_000, 16_000], rows, "right"))), _most_pieces(columns)
+        2 ** (2 + int(np.searchsorted(_ROWS_FOR_FINER_KNOTS, rows, "right"))), _most_pieces(columns)
     )
     ordered = {column: np.sort(design[:, column]) for column in sorted(map(int, ranked[: 2 * _MOST_PAIRED]))}
     singles = [factor for column, values in ordered.items() for factor in _factors(column, values, pieces)]
@@ -109,6 +110,20 @@ def products_with(term: Term, columns: Sequence[int]) -> list[Term]:
     if len(term.factors) > 2 or term.factors[0].kind == "linear" or term.factors[0].slopes:
         return []
     return [Term(tuple(sorted([*term.factors, _tame(column)]))) for column in columns if column not in own]
+
+
+def steps_beside(term: Term, design: Array) -> list[Term]:
+    """The candidates that a chosen step opens: steps ever nearer to it, with which to home in on a jump."""
+    factor = term.factors[0]
+    if len(term.factors) > 1 or factor.kind != "step" or len(design) < _ROWS_FOR_FINER_KNOTS[0]:
+        return []
+    ordered = np.sort(design[:, factor.column])
+    left, right = (np.searchsorted(ordered, factor.parameter, side) for side in ("left", "right"))
+    distances = len(ordered) // (12 * 3 ** np.arange(6))
+    cuts = np.append(left - distances[distances >= 8], right + distances[distances >= 8])
+    cuts = cuts[(cuts > 0) & (cuts < len(ordered))]
+    knots = np.unique((ordered[cuts - 1] + ordered[cuts]) / 2)
+    return [Term((factor._replace(parameter=float(knot)),)) for knot in knots]
 
 
 def _tame(column: int) -> Factor:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array, effective_size
-from .basis import Term, extend, first_candidates, linear_terms, products_with, score_terms
+from .basis import Term, extend, first_candidates, linear_terms, products_with, score_terms, steps_beside
 
 MOST_TERMS = 60
 # The candidates are held in memory. Past this many numbers, or the design's own size, a sample is searched.
@@ -100,7 +100,7 @@ class _Search:
             gain = self.step.deviance - step.deviance
             if gain > penalty * max(step.dispersion, self._noise(term, step)):
                 self.terms, self.step = terms, step
-                self._offer(products_with(term, self.partners))
+                self._offer(products_with(term, self.partners) + steps_beside(term, self.design))
                 return True
         return False
 

@@ -1,0 +1,43 @@
+"""The default learner must tend to the true regression, and add nothing where there is nothing."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from benchmarks.designs import Continuous, Ordinal, Survival
+from relative_efficiency import (
+    AverageTreatmentEffect,
+    LogOddsRatio,
+    RestrictedMeanSurvivalTime,
+    RiskDifference,
+)
+from tests import samples
+
+
+@pytest.mark.parametrize(
+    ("estimator", "design", "estimand"),
+    [
+        (AverageTreatmentEffect(), Continuous(1, lambda X: np.sin(3 * X[:, 0])), "ate"),
+        (AverageTreatmentEffect(), Continuous(1, lambda X: 2.0 * (X[:, 0] > 0.3)), "ate"),
+        (AverageTreatmentEffect(), Continuous(2, lambda X: np.abs(X[:, 0]) * X[:, 1]), "ate"),
+        (LogOddsRatio(), Ordinal(2, (-1.5, 1.5), (1.4, 0.2)), "log-odds-ratio"),
+        (RiskDifference(horizon=1), Survival(2, 0.6, 1.2, -0.6), "risk-difference"),
+        (RestrictedMeanSurvivalTime(horizon=1), Survival(1, 0.6, 1.2, -0.6), "rmst"),
+    ],
+)
+def test_the_series_reaches_the_truth(estimator, design, estimand):
+    estimator.fit(*design.draw(np.random.default_rng(0), 30_000))
+    assert estimator.relative_efficiency_ == approx(design.truth(estimand), abs=3 * estimator.std_error_)
+
+
+def test_on_a_linear_truth_the_series_is_nearly_always_the_working_model():
+    fits = [AverageTreatmentEffect().fit(*samples.continuous(345, 10, seed)) for seed in range(60)]
+    assert np.mean(["no further term" in repr(fit.learners_[0]) for fit in fits]) >= 0.9
+
+
+def test_an_outlier_does_not_buy_a_term_of_its_own():
+    X, y = samples.continuous(200, 2)
+    X[0, 0], y[0] = 25, -15
+    series, working = (AverageTreatmentEffect(adjustment=kind).fit(X, y) for kind in ("full", "working"))
+    new = samples.continuous(5000, 2, seed=1)
+    assert series.score(*new) >= working.score(*new) - 0.01

@@ -1,0 +1,124 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy.stats import norm
+from statsmodels.stats.power import TTestIndPower
+from statsmodels.stats.proportion import samplesize_proportions_2indep_onetail
+
+from relative_efficiency import (
+    AverageTreatmentEffect,
+    DifferenceInMeans,
+    LogOddsRatio,
+    MannWhitney,
+    RelativeRisk,
+    RestrictedMeanSurvivalTime,
+    RiskDifference,
+    TrialCensoring,
+)
+from tests import samples
+
+EFFECTS = {
+    AverageTreatmentEffect: -0.3,
+    DifferenceInMeans: 0.3,
+    MannWhitney: 0.58,
+    LogOddsRatio: 0.4,
+    RiskDifference: -0.1,
+    RelativeRisk: 0.7,
+    RestrictedMeanSurvivalTime: 0.08,
+}
+Z = norm.ppf(0.975) + norm.ppf(0.9)
+
+
+def fit(kind, **parameters):
+    estimator, X, y = samples.case(kind, **parameters)
+    return estimator.fit(X, y)
+
+
+@pytest.mark.parametrize(("sides", "allocation"), [(2, 0.5), (1, 0.5), (2, 2 / 3)])
+def test_means_agree_with_statsmodels(sides, allocation):
+    X, y = samples.continuous()
+    plan = AverageTreatmentEffect().fit(X, y).plan(0.5, sides=sides, allocation=allocation)
+    control = TTestIndPower().solve_power(
+        0.5 / y.std(), None, 0.05, 0.9, allocation / (1 - allocation), "larger" if sides == 1 else "two-sided"
+    )
+    assert plan.to_frame().loc["unadjusted", "control"] == np.ceil(control)
+
+
+def test_proportions_agree_with_statsmodels():
+    X, y = samples.ordinal(cuts=(0.8,))
+    per_arm = samplesize_proportions_2indep_onetail(-0.08, y.mean(), 0.9)
+    # statsmodels pools the variance under the null, which adds z_alpha (z_alpha + z_beta) patients in all.
+    unpooled = 2 * per_arm - norm.ppf(0.975) * Z
+    assert DifferenceInMeans().fit(X, y).plan(-0.08).n_unadjusted == approx(unpooled, abs=2)
+
+
+def test_uncensored_risks_follow_the_textbook_formulas():
+    X, y = samples.censored()
+    y = y.assign(event=True)
+    control = np.mean(y["time"] <= 1)
+    treated = 0.55 * control
+    ratio = 2 * Z**2 * ((1 - treated) / treated + (1 - control) / control) / np.log(0.55) ** 2
+    difference = 2 * Z**2 * (treated * (1 - treated) + control * (1 - control)) / (treated - control) ** 2
+    assert RelativeRisk(horizon=1).fit(X, y).plan(0.55).n_unadjusted == 2 * np.ceil(ratio / 2)
+    assert RiskDifference(horizon=1).fit(X, y).plan(treated - control).n_unadjusted == 2 * np.ceil(
+        difference / 2
+    )
+    censored = RelativeRisk(horizon=1, trial_censoring=TrialCensoring(dropout_rate=0.5)).fit(X, y)
+    assert censored.plan(0.55).n_unadjusted > 1.2 * ratio
+
+
+@pytest.mark.parametrize("kind", EFFECTS)
+def test_sizes_power_assurance_and_detectable_effect_agree(kind):
+    plan = fit(kind).plan(EFFECTS[kind], dropout=0.1)
+    assert plan.n_optimistic < plan.n_adjusted < plan.n_conservative == plan.n_recommended < plan.n_unadjusted
+    assert plan.power(plan.n_adjusted - 2) < 0.9 <= plan.power(plan.n_adjusted)
+    assert plan.power(plan.n_adjusted, "conservative") < plan.assurance(plan.n_adjusted) < 0.905
+    assert plan.detectable_effect(plan.n_adjusted) == approx(EFFECTS[kind], rel=0.005)
+    assert plan.n_unadjusted == approx(fit(kind).plan(EFFECTS[kind]).n_unadjusted / 0.9, abs=3)
+    assert json.loads(json.dumps(plan.to_dict()))["n_adjusted"] == plan.to_frame().loc["adjusted", "total"]
+    assert f"Enrol {plan.n_conservative:,} patients" in str(plan) and "resemble the trial's" in str(plan)
+
+
+def test_the_trial_pays_for_its_slopes():
+    fitted = AverageTreatmentEffect(adjustment="working").fit(*samples.continuous(2000, 10))
+    size = fitted.plan(n_unadjusted=150).n_adjusted
+    assert size == approx(150 * fitted.relative_efficiency_ * (size - 3) / (size - 13), abs=2.5)
+    assert "reuse that fitted score" in str(fit(AverageTreatmentEffect, cv=5).plan(0.3).to_dict())
+
+
+def test_a_margin_is_a_distance_like_any_other():
+    fitted = fit(AverageTreatmentEffect)
+    assert fitted.plan(0, margin=-0.3).n_adjusted == fitted.plan(0.3).n_adjusted
+    assert (
+        fit(RelativeRisk).plan(1.0, margin=1.3).n_adjusted
+        > fit(RelativeRisk).plan(0.9, margin=1.3).n_adjusted
+    )
+
+
+def test_with_no_gain_the_plan_says_so_and_keeps_the_unadjusted_size():
+    X, y = samples.continuous(truth=1.0)
+    plan = AverageTreatmentEffect().fit(pd.DataFrame(X), y).plan(0.3)
+    assert plan.n_recommended == plan.n_unadjusted and "No saving is established" in str(plan)
+
+
+@pytest.mark.parametrize(
+    ("kind", "arguments", "message"),
+    [
+        (AverageTreatmentEffect, {"effect": 0}, "is the null"),
+        (MannWhitney, {"effect": 0.5}, "is the null"),
+        (RelativeRisk, {"effect": 1}, "is the null"),
+        (AverageTreatmentEffect, {"effect": -0.4, "margin": -0.3}, "wrong side"),
+        (RiskDifference, {"effect": -0.9}, "out of reach"),
+        (RelativeRisk, {"effect": 5}, "out of reach"),
+        (MannWhitney, {"effect": 0.6, "power": 0.04}, "not above alpha"),
+        (MannWhitney, {}, "got neither"),
+        (MannWhitney, {"effect": 0.6, "n_unadjusted": 100}, "got both"),
+        (MannWhitney, {"effect": 0.6, "allocation": 2}, "treated share"),
+    ],
+)
+def test_refusals(kind, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        fit(kind).plan(**arguments)
