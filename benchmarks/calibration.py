@@ -9,7 +9,6 @@ import numpy as np
 from sklearn.base import clone
 
 from relative_efficiency import (
-    AverageTreatmentEffect,
     DifferenceInMeans,
     LogOddsRatio,
     MannWhitney,
@@ -19,18 +18,20 @@ from relative_efficiency import (
 )
 
 from . import trials
-from .designs import BENT, FIVE_LEVELS, Continuous, Ordinal, Survival, linear, population, prognosis
+from .designs import (
+    BENT,
+    ESTIMATORS,
+    FIVE_LEVELS,
+    Continuous,
+    Ordinal,
+    Survival,
+    linear,
+    population,
+    prognosis,
+)
 from .harness import heading, quietly, read_flags, repeat, row, with_limits
 
 PATIENTS = 345
-ESTIMATORS = {
-    "ate": AverageTreatmentEffect(),
-    "difference-in-means": DifferenceInMeans(),
-    "mann-whitney": MannWhitney(),
-    "log-odds-ratio": LogOddsRatio(),
-    "risk-difference": RiskDifference(horizon=1),
-    "rmst": RestrictedMeanSurvivalTime(horizon=1),
-}
 DESIGNS = [
     ("no gain, 1 column", linear(1, 1.0), ["ate"]),
     ("no gain, 15 columns", linear(15, 1.0), ["ate"]),

@@ -1,4 +1,8 @@
-"""Simulated patients whose true relative efficiency is known from the model, not from the package."""
+"""Simulated patients whose true relative efficiency is known from the model, not from the package.
+
+A design's ``shift`` is a treatment's effect on each patient's mean, log odds or log hazard, and ``marginal`` is
+what an estimand compares between the arms.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +11,25 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from relative_efficiency import (
+    AverageTreatmentEffect,
+    DifferenceInMeans,
+    LogOddsRatio,
+    MannWhitney,
+    RelativeRisk,
+    RestrictedMeanSurvivalTime,
+    RiskDifference,
+)
+
+ESTIMATORS = {
+    "ate": AverageTreatmentEffect(),
+    "difference-in-means": DifferenceInMeans(),
+    "mann-whitney": MannWhitney(),
+    "log-odds-ratio": LogOddsRatio(),
+    "risk-difference": RiskDifference(horizon=1),
+    "relative-risk": RelativeRisk(horizon=1),
+    "rmst": RestrictedMeanSurvivalTime(horizon=1),
+}
 _POPULATION = 400_000
 
 
@@ -32,6 +55,10 @@ class Continuous:
     columns: int
     mean: Callable[[np.ndarray], np.ndarray]
     noise: str = "normal"
+    shift: float = 0.0
+
+    def marginal(self, estimand: str) -> np.ndarray:
+        return np.array([self.mean(population(self.columns)).mean() + self.shift])
 
     def draw(self, rng: np.random.Generator, n: int) -> tuple[np.ndarray, np.ndarray]:
         X = draw_covariates(rng, n, self.columns)
@@ -39,7 +66,7 @@ class Continuous:
             # Skewed, and its spread grows with its mean.
             return X, self.mean(X) * rng.gamma(2, 1 / 2, n)
         noise = rng.normal(size=n) if self.noise == "normal" else rng.exponential(size=n)
-        return X, self.mean(X) + noise
+        return X, self.mean(X) + noise + self.shift
 
     def truth(self, estimand: str, X: np.ndarray | None = None) -> float:
         mean = self.mean(population(self.columns) if X is None else X)
@@ -58,9 +85,14 @@ class Ordinal:
     columns: int
     cuts: tuple[float, ...]
     slopes: float | tuple[float, ...]
+    shift: float = 0.0
+
+    def marginal(self, estimand: str) -> np.ndarray:
+        return self.cdf(population(self.columns)).mean(axis=0)
 
     def cdf(self, X: np.ndarray) -> np.ndarray:
-        return np.maximum.accumulate(expit(np.array(self.cuts) - prognosis(X)[:, None] * self.slopes), axis=1)
+        predictor = np.array(self.cuts) - self.shift - prognosis(X)[:, None] * self.slopes
+        return np.maximum.accumulate(expit(predictor), axis=1)
 
     def draw(self, rng: np.random.Generator, n: int) -> tuple[np.ndarray, np.ndarray]:
         X = draw_covariates(rng, n, self.columns)
@@ -88,9 +120,15 @@ class Survival:
     late: float
     censoring: float = 0.2
     dependence: float = 0.0
+    shift: float = 0.0
+
+    def marginal(self, estimand: str) -> np.ndarray:
+        mean = self.moments(estimand, population(self.columns, 50_000))[0].mean(keepdims=True)
+        return mean if estimand == "rmst" else 1 - mean
 
     def rates(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.rate * np.exp(self.early * prognosis(X)), self.rate * np.exp(self.late * prognosis(X))
+        rate = self.rate * np.exp(self.shift)
+        return rate * np.exp(self.early * prognosis(X)), rate * np.exp(self.late * prognosis(X))
 
     def draw(self, rng: np.random.Generator, n: int) -> tuple[np.ndarray, pd.DataFrame]:
         X = draw_covariates(rng, n, self.columns)
@@ -101,7 +139,12 @@ class Survival:
 
     def truth(self, estimand: str, X: np.ndarray | None = None) -> float:
         """For a trial with no censoring, where the outcome is fully observed."""
-        early, late = self.rates(population(self.columns) if X is None else X)
+        first, second = self.moments(estimand, population(self.columns) if X is None else X)
+        return float(1 - first.var() / (second.mean() - first.mean() ** 2))
+
+    def moments(self, estimand: str, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each patient's first two moments of the event-free time, or of being event-free at the horizon."""
+        early, late = self.rates(X)
         if estimand == "rmst":
             first, second = np.zeros((2, len(early)))
             for time in (np.arange(100) + 0.5) / 100:
@@ -109,7 +152,7 @@ class Survival:
                 first, second = first + survival / 100, second + 2 * time * survival / 100
         else:
             first = second = np.exp(-0.4 * early - 0.6 * late)
-        return float(1 - first.var() / (second.mean() - first.mean() ** 2))
+        return first, second
 
 
 FIVE_LEVELS = (-2.0, -0.8, 0.3, 1.6)

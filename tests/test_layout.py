@@ -3,7 +3,21 @@ from pathlib import Path
 
 import relative_efficiency
 
-LAYERS = ["exceptions", "core", "inputs", "learners", "inference", "planning", "summary", "base", "estimands", "datasets", "plots", "cli", "__main__"]
+LAYERS = [
+    "exceptions",
+    "core",
+    "inputs",
+    "learners",
+    "inference",
+    "planning",
+    "summary",
+    "base",
+    "estimands",
+    "datasets",
+    "plots",
+    "cli",
+    "__main__",
+]
 
 
 def test_imports_run_one_way():

@@ -86,9 +86,7 @@ def first_candidates(design: Array, importance: Array) -> list[Term]:
     """Non-linear terms for these rows. Their number grows with the rows, so that any shape is reached."""
     ranked = np.argsort(-np.round(np.abs(importance), 9), kind="stable")
     rows, columns = design.shape
-    pieces = min(
-        2 ** (2 + int(np.searchsorted(_ROWS_FOR_FINER_KNOTS, rows, "right"))), _most_pieces(columns)
-    )
+    pieces = min(2 ** (2 + int(np.searchsorted(_ROWS_FOR_FINER_KNOTS, rows, "right"))), _most_pieces(columns))
     ordered = {column: np.sort(design[:, column]) for column in sorted(map(int, ranked[: 2 * _MOST_PAIRED]))}
     singles = [factor for column, values in ordered.items() for factor in _factors(column, values, pieces)]
     paired = sorted(map(int, ranked[:_MOST_PAIRED]))

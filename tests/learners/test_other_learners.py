@@ -40,7 +40,10 @@ def test_a_forest_on_pure_noise_reports_no_gain_unless_judged_in_sample():
 def test_selection_inside_the_learner_cannot_see_the_held_out_outcomes():
     noise = [samples.continuous(100, 500, seed, truth=1.0) for seed in range(10)]
     learner = make_pipeline(SelectKBest(f_regression, k=10), LinearRegression())
-    assert np.mean([AverageTreatmentEffect(learner=learner).fit(*each).relative_efficiency_ for each in noise]) > 1.1
+    assert (
+        np.mean([AverageTreatmentEffect(learner=learner).fit(*each).relative_efficiency_ for each in noise])
+        > 1.1
+    )
 
 
 def test_mord_on_awkward_columns_gives_the_working_model():

@@ -1,0 +1,114 @@
+"""The paper's application on public trials, and each control arm's forecast beside what its trial achieved."""
+
+import argparse
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from relative_efficiency import rank_covariates
+
+from . import trials
+from .analyses import analyse
+from .designs import ESTIMATORS
+from .harness import heading, quietly, read_flags, row
+
+# A name, the trial, the estimand, and any horizon.
+TWO_ARMS = [
+    ("ACTG 175, CD4 on its baseline", partial(trials.actg175, covariates="cd40"), "ate", None),
+    ("ACTG 175, CD4 on all", trials.actg175, "ate", None),
+    ("ACTG 175, progression", partial(trials.actg175, outcome="days"), "rmst", 900),
+    ("Stroke, six-month status", trials.stroke, "mann-whitney", None),
+    ("Streptomycin", trials.streptomycin, "mann-whitney", None),
+    ("Arthritis", trials.arthritis, "mann-whitney", None),
+    ("Indomethacin", trials.indomethacin, "difference-in-means", None),
+    ("Periodontal, pocket depth", trials.periodontal, "ate", None),
+    ("Periodontal, birth weight", partial(trials.periodontal, outcome="Birthweight"), "ate", None),
+    ("Colon cancer", trials.colon, "rmst", 1825),
+    ("Biliary cirrhosis", trials.pbc, "rmst", 2555),
+    ("CDISC pilot", trials.cdisc, "rmst", 150),
+]
+
+
+def estimator_for(estimand: str, horizon: float | None, **parameters: Any) -> Any:
+    return clone(ESTIMATORS[estimand]).set_params(**parameters, **({"horizon": horizon} if horizon else {}))
+
+
+def shown(estimate: float, low: float, high: float) -> str:
+    return f"{estimate:.3f} ({low:.2f}, {high:.2f})"
+
+
+def fitted(estimator: Any, X: pd.DataFrame, y: Any) -> str:
+    limits = quietly(estimator.fit, X, y).confidence_set_
+    return shown(estimator.relative_efficiency_, limits.low, limits.high)
+
+
+def application(title: str, X: pd.DataFrame, y: Any, estimands: list[str], horizon: float | None) -> None:
+    heading(f"{title}: {len(X):,} control patients", "Adjusted for", *estimands)
+    estimators = [estimator_for(estimand, horizon) for estimand in estimands]
+    row("all", *(fitted(estimator, X, y) for estimator in estimators))
+    other = {"learner": "regularized"} if horizon else {"adjustment": "working"}
+    others = [clone(estimator).set_params(**other) for estimator in estimators]
+    row(
+        "elastic-net selection" if horizon else "all, working model", *(fitted(each, X, y) for each in others)
+    )
+    rankings = [quietly(partial(rank_covariates, progress=False), each, X, y) for each in estimators]
+    for name in rankings[0].index:
+        row(name, *(shown(*ranking.loc[name].iloc[:3]) for ranking in rankings))
+    if horizon:
+        chosen = Counter(name for model in others[0].learners_ for name in model.selected)
+        print(f"\nSelected in all five folds: {', '.join(name for name in chosen if chosen[name] == 5)}.")
+
+
+def plain_numbers(X: pd.DataFrame) -> np.ndarray:
+    """Independent columns of variance 1, with gaps filled by the mean."""
+    numbers = pd.get_dummies(X.map(lambda cell: cell.strip() if isinstance(cell, str) else cell)).astype(
+        float
+    )
+    centred = (numbers - numbers.mean()).fillna(0).loc[:, numbers.std() > 0]
+    vectors, values, _ = np.linalg.svd((centred / centred.std()).to_numpy(), full_matrices=False)
+    return vectors[:, values > 1e-8 * values[0]] * np.sqrt(len(X))
+
+
+def forecasts(flags: argparse.Namespace) -> None:
+    heading(
+        "Forecast from the control arm, and the variance ratio of the whole trial's two analyses",
+        *("Trial", "Estimand", "Controls", "All", "Forecast", "Achieved", "Inside"),
+    )
+    for name, read, estimand, horizon in TWO_ARMS[:: 9 if flags.quick else 1]:
+        trial, estimator = read(flags.data), estimator_for(estimand, horizon)
+        forecast = fitted(estimator, *trial.control_arm())
+        X, a = plain_numbers(trial.X), (~trial.control).to_numpy(dtype=int)
+        y = trial.y.cat.codes if isinstance(trial.y, pd.Series) and trial.y.dtype == "category" else trial.y
+        adjusted, plain = (analyse(estimand, columns, a, y, horizon)[1] for columns in (X, X[:, :0]))
+        # The forecast is for a large trial, so this one's price for its slopes is taken out.
+        achieved = (adjusted / plain) ** 2 * (len(a) - 3 - X.shape[1]) / (len(a) - 3)
+        inside = "yes" if achieved in estimator.confidence_set_ else "no"
+        row(name, estimand, f"{trial.control.sum():,}", f"{len(a):,}", forecast, achieved, inside)
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    flags = read_flags(__doc__, argv)
+    if not flags.data.is_dir():
+        raise SystemExit(f"There is no folder {flags.data}. Name the folder of public trials with --data.")
+    ordinal, survival = ["difference-in-means", "mann-whitney", "log-odds-ratio"], ["risk-difference", "rmst"]
+    for title, trial, estimands, horizon in [
+        ("Stroke, six-month status", trials.stroke(flags.data, trials.STROKE_SHORT), ordinal, None),
+        ("Stroke, death by day 150", trials.stroke(flags.data, trials.STROKE_SHORT, "TD"), survival, 150),
+        ("Colon cancer, death by five years", trials.colon(flags.data), survival, 1825),
+    ]:
+        X, y = trial.control_arm()
+        if flags.only in title:
+            application(
+                title, *((X.iloc[:300, :2], y.iloc[:300]) if flags.quick else (X, y)), estimands, horizon
+            )
+    if flags.only in "forecasts":
+        forecasts(flags)
+
+
+if __name__ == "__main__":
+    main()
