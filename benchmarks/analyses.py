@@ -1,7 +1,7 @@
 """A two-arm trial analysed as its statistician would, with and without covariates.
 
-Each analysis gives every patient a pseudo-outcome under either arm, whose mean is that arm's mean, CDF, risk or
-event-free time. The package lends its two model solvers, and none of its variances.
+Each analysis gives every patient a pseudo-outcome under either arm, whose mean is that arm's mean, CDF, risk
+or event-free time. The package lends its two model solvers, and none of its variances.
 """
 
 from collections.abc import Callable
@@ -72,7 +72,7 @@ def _ordinal(X: np.ndarray, a: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, C
 
 
 def _survival(estimand: str, X: np.ndarray, a: np.ndarray, y: Any, horizon: float, arm: int) -> np.ndarray:
-    """Kaplan-Meier or, with covariates, the doubly robust estimator from one Cox model with a treatment term."""
+    """Kaplan-Meier or, with covariates, the doubly robust estimator from one Cox model of both arms."""
     time, event = np.minimum(y["time"].to_numpy(), horizon), (y["event"] & (y["time"] <= horizon)).to_numpy()
     times = np.unique(time[event])
     at_risk = (time >= times[:, None]) & (a == arm)

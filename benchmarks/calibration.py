@@ -1,4 +1,4 @@
-"""Coverage beyond the paper's designs. The target is 0.93, with the whole interval below the truth in 4% at most."""
+"""Coverage beyond the paper's designs. The target is 0.93, and at most 4% wholly below the truth."""
 
 import argparse
 from collections.abc import Callable, Iterator, Sequence

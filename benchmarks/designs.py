@@ -1,7 +1,7 @@
 """Simulated patients whose true relative efficiency is known from the model, not from the package.
 
-A design's ``shift`` is a treatment's effect on each patient's mean, log odds or log hazard, and ``marginal`` is
-what an estimand compares between the arms.
+A design's ``shift`` is a treatment's effect on each patient's mean, log odds or log hazard, and ``marginal``
+is what an estimand compares between the arms.
 """
 
 from collections.abc import Callable

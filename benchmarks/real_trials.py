@@ -1,4 +1,4 @@
-"""The paper's application on public trials, and each control arm's forecast beside what its trial achieved."""
+"""The paper's application on public trials, and forecasts beside what the whole trials achieved."""
 
 import argparse
 from collections import Counter

@@ -1,4 +1,4 @@
-"""Our whole fit, interval included, against a peer's bare model fit in the same run; and growth with the rows."""
+"""Our whole fit, interval included, against a peer's bare model fit in the same run."""
 
 import time
 import tracemalloc

@@ -7,7 +7,10 @@ from typing import Any
 import pandas as pd
 import pyreadstat
 
-STROKE = "AGE SEX RDELAY RCONSC RSBP RSLEEP RATRIAL RCT RVISINF RDEF1 RDEF2 RDEF3 RDEF4 RDEF5 RDEF6 RDEF7 RDEF8 STYPE COUNTRY"
+STROKE = (
+    "AGE SEX RDELAY RCONSC RSBP RSLEEP RATRIAL RCT RVISINF RDEF1 RDEF2 RDEF3 RDEF4 RDEF5 RDEF6 RDEF7 RDEF8 "
+    "STYPE COUNTRY"
+)
 # These make 15 encoded columns.
 STROKE_SHORT = "AGE SEX RDELAY RCONSC RSBP RSLEEP RATRIAL RCT RVISINF STYPE"
 ACTG = "age wtkg hemo homo drugs karnof oprior z30 zprior preanti race gender str2 strat symptom cd40 cd80"

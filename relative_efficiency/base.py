@@ -134,8 +134,8 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         notes.merge(inference.notes)
         if inference.estimate < _TOO_GOOD and not any(note.warning for note in notes):
             notes.add(
-                "The covariates predict the outcome almost perfectly. Check that none of them was measured after "
-                "baseline or derived from the outcome.",
+                "The covariates predict the outcome almost perfectly. Check that none of them was measured "
+                "after baseline or derived from the outcome.",
                 SeparationWarning,
             )
         notes.warn()
@@ -152,7 +152,8 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         check_is_fitted(self)
         if self._scorer is None:
             raise ValueError(
-                f"{type(self).__name__} has no influence function, so it has no score. Fit each candidate, and use compare()."
+                f"{type(self).__name__} has no influence function, so it has no score. Fit each candidate, "
+                "and use compare()."
             )
         names = getattr(self, "feature_names_in_", None)
         table = read_new_table(X, names, self.n_features_in_, type(self).__name__)
@@ -193,8 +194,8 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         allocation : float, default 0.5
             The treated share: 2/3 for 2:1.
         margin : float, optional
-            For non-inferiority, the worst acceptable effect in the same unit: 1.3 for a relative risk, say, or
-            -2 for a mean where higher is better.
+            For non-inferiority, the worst acceptable effect in the same unit: 1.3 for a relative risk, say,
+            or -2 for a mean where higher is better.
         dropout : float, default 0
             The share who give no outcome. Censoring belongs in ``trial_censoring`` instead.
         """

@@ -82,16 +82,16 @@ class Summary(Printable):
             )
         if saved > 0.0005:
             return (
-                f"No saving is established. The estimate is {_share(saved)} fewer patients, but the {level} confidence "
-                "set includes no gain at all."
+                f"No saving is established. The estimate is {_share(saved)} fewer patients, but the {level} "
+                "confidence set includes no gain at all."
             )
         if saved > -0.0005:
             return (
                 "No saving is established. Adjusting for these covariates is estimated to make no difference."
             )
         return (
-            f"No saving is established. The estimate is above 1: this adjustment would need about {_share(-saved)} more "
-            "patients than none, as happens when a model fits more noise than signal."
+            "No saving is established. The estimate is above 1: this adjustment would need about "
+            f"{_share(-saved)} more patients than none, as happens when a model fits more noise than signal."
         )
 
     def _page(self) -> Page:

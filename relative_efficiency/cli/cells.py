@@ -50,8 +50,8 @@ class Column:
         named = [code for code, label in self.value_labels.items() if form(label) == form(typed)]
         if named and number is not None and number != named[0] and number in self.value_labels:
             raise ValueError(
-                f"In column {self.name!r}, {typed!r} is both a code and the label of code {named[0]:g}. Write "
-                f"{number:.1f} for the code, or {named[0]:.1f} for the label."
+                f"In column {self.name!r}, {typed!r} is both a code and the label of code {named[0]:g}. "
+                f"Write {number:.1f} for the code, or {named[0]:.1f} for the label."
             )
         return float(named[0]) if named else tidy(typed) if number is None else number
 
@@ -119,7 +119,13 @@ class CellReader:
         # Numbers from a sheet are kept as they are; all else is text.
         texts = ["" if _is_number(cell) else tidy(cell) for cell in distinct]
         stated, named = ({*map(folded, each[name])} for each in (self.missing, self.typed))
-        written = np.array([_is_number(cell) or not _is_gap(text, named) for cell, text in zip(distinct, texts, strict=True)], dtype=bool)  # fmt: skip
+        written = np.array(
+            [
+                _is_number(cell) or not _is_gap(text, named)
+                for cell, text in zip(distinct, texts, strict=True)
+            ],
+            dtype=bool,
+        )
         coded = written & np.array([text.casefold() in stated for text in texts], dtype=bool)
         if coded.any():
             self._note_coded(title, int(counts[coded].sum()))
@@ -146,7 +152,8 @@ class CellReader:
         if self.decimal is None and {"point", "comma"} <= set(evidence):
             first, second = (place(texts.index(evidence[mark])) for mark in ("point", "comma"))
             raise ValueError(
-                f"Column {title!r} mixes decimal marks: {first}, and {second}. Correct the cells that are wrong."
+                f"Column {title!r} mixes decimal marks: {first}, and {second}. Correct the cells that are "
+                "wrong."
             )
         if words.any():
             code = int(np.argmax(words))
@@ -173,8 +180,8 @@ class CellReader:
         if "." in example and not marks and self.table.delimiter != ";":
             return "point"
         raise ValueError(
-            f"Column {title!r} has {place}, where the mark could be a decimal one or could part the thousands. "
-            "Say which the file uses, with --decimal point or --decimal comma."
+            f"Column {title!r} has {place}, where the mark could be a decimal one or could part the "
+            "thousands. Say which the file uses, with --decimal point or --decimal comma."
         )
 
     def _merge_cases(self, title: str, labels: list[str | None], counts: Array) -> list[Any]:

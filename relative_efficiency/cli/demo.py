@@ -22,21 +22,21 @@ def run_demo(report: str | None) -> None:
         check_destination(Path(report))
 
     _introduce(
-        "1. A continuous outcome. 442 real patients with diabetes (Efron and others, 2004): how far the disease "
-        "had progressed after a year, and ten measurements at baseline."
+        "1. A continuous outcome. 442 real patients with diabetes (Efron and others, 2004): how far the "
+        "disease had progressed after a year, and ten measurements at baseline."
     )
     print(AverageTreatmentEffect().fit(*datasets.load_diabetes()).summary(), end="\n\n\n")
 
     _introduce(
-        "2. An ordinal outcome. 1,000 patients in hospital with Covid-19, simulated from the design of Li, Li and "
-        "Luedtke, with their age group as the covariate. The true relative efficiency is 0.842."
+        "2. An ordinal outcome. 1,000 patients in hospital with Covid-19, simulated from the design of Li, "
+        "Li and Luedtke, with their age group as the covariate. The true relative efficiency is 0.842."
     )
     print(MannWhitney().fit(*datasets.simulate_hospital(1000)).summary(), end="\n\n\n")
 
     _introduce(
-        "3. A time to an event, and a plan. The real control arm of the HIV trial ACTG 320 (Hammer and others, "
-        "1997): days to AIDS or death. The new trial will lose 10% of its patients a year, and hopes to halve "
-        "the risk by day 270."
+        "3. A time to an event, and a plan. The real control arm of the HIV trial ACTG 320 (Hammer and "
+        "others, 1997): days to AIDS or death. The new trial will lose 10% of its patients a year, and "
+        "hopes to halve the risk by day 270."
     )
     X, y = datasets.load_actg320()
     estimator = RelativeRisk(horizon=270, trial_censoring=TrialCensoring(dropout_rate=-math.log(0.9) / 365))

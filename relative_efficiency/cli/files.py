@@ -31,7 +31,13 @@ _SIGNATURES = {
     b"$FL2": "sav",
     b"$FL3": "sav",
 }
-_STATISTICAL = {"xpt": "read_xport", "sas7bdat": "read_sas7bdat", "dta": "read_dta", "sav": "read_sav", "por": "read_por"}  # fmt: skip
+_STATISTICAL = {
+    "xpt": "read_xport",
+    "sas7bdat": "read_sas7bdat",
+    "dta": "read_dta",
+    "sav": "read_sav",
+    "por": "read_por",
+}
 _UNREAD = (".rds", ".rda", ".rdata", ".gz", ".bz2", ".xz", ".zip", ".ods", ".json", ".pdf", ".docx")
 
 
@@ -77,8 +83,8 @@ def _kind(path: Path) -> str:
 def _check_size(size: int, subject: str) -> None:
     if size > MOST_MEGABYTES * 1e6:
         raise ValueError(
-            f"{subject} {size / 1e6:,.0f} MB, past the limit of {MOST_MEGABYTES} MB. Export only the columns and "
-            "patients that you need."
+            f"{subject} {size / 1e6:,.0f} MB, past the limit of {MOST_MEGABYTES} MB. Export only the "
+            "columns and patients that you need."
         )
 
 
@@ -101,8 +107,8 @@ def _reading(path: Path, kind: str) -> Iterator[None]:
             yield
     except Exception as error:
         raise ValueError(
-            f"{path.name!r} could not be read as {kind} ({tidy(error)[:150]}). It may be damaged, protected by a "
-            "password, or in another --encoding. Export it again, or save it as CSV."
+            f"{path.name!r} could not be read as {kind} ({tidy(error)[:150]}). It may be damaged, protected "
+            "by a password, or in another --encoding. Export it again, or save it as CSV."
         ) from error
 
 
@@ -170,7 +176,8 @@ def _parquet(path: Path, request: Request, kind: str) -> Table:
     header = file.schema_arrow.names
     if file.metadata.num_rows > MOST_PATIENTS:
         raise ValueError(
-            f"The file has {file.metadata.num_rows:,} rows, past the limit of {MOST_PATIENTS:,}. Export a sample."
+            f"The file has {file.metadata.num_rows:,} rows, past the limit of {MOST_PATIENTS:,}. Export a "
+            "sample."
         )
     names = {name: header[find_column(name, header)] for name in request.columns}
     with _reading(path, kind), file:

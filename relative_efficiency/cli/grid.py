@@ -50,7 +50,10 @@ def read_grid(rows: Iterator[Row], request: Request, delimited: bool) -> Table:
     if any(any(map(_is_filled, cells)) for _, cells in head[:position]):
         notes.append(f"The column names are in row {header_row}; the text above them was skipped.")
 
-    numbers, kept, short, lone, ending = [], [], [], [], []
+    numbers, kept, short = [], [], []
+    # The rows at the end that hold one remark alone, and the first cells of the last few.
+    lone: list[int] = []
+    ending: list[tuple[int, Any]] = []
     for number, cells in chain(head[position + 1 :], rows):
         if request.last_row is not None and number > request.last_row:
             notes.append(f"Rows after row {request.last_row} were not read.")
@@ -77,8 +80,8 @@ def read_grid(rows: Iterator[Row], request: Request, delimited: bool) -> Table:
         raise ValueError(f"The file has column names in row {header_row}, but no patients below them.")
     if short := [number for number in short if number not in lone]:
         notes.append(
-            f"{counted(len(short), 'row')} (row {listing(short, 3)}) had fewer fields than the header, and the "
-            "last were taken as missing. Check that the file is whole."
+            f"{counted(len(short), 'row')} (row {listing(short, 3)}) had fewer fields than the header, and "
+            "the last were taken as missing. Check that the file is whole."
         )
     sample = [cell for _, cells in head[position + 1 :] for cell in cells if isinstance(cell, str)]
     if request.last_row is None:

@@ -39,7 +39,7 @@ def read_patients(flags: argparse.Namespace) -> Patients:
     others = [name for name, _, _ in where + targets] + [flags.population_weight] * bool(
         flags.population_weight
     )
-    typed: dict[str, list[str]] = defaultdict(list)
+    typed: dict[Any, list[str]] = defaultdict(list)
     for name, values in [
         (flags.outcome, flags.levels or []),
         (status, codes),
@@ -71,7 +71,9 @@ def read_patients(flags: argparse.Namespace) -> Patients:
         y, levels = _outcome(reader, flags, complete)
     else:
         y = _follow_up(reader, flags, outcomes[1], codes, complete)
-    X = pd.concat([_covariate(reader, name, complete, folded(name) in categorical) for name in flags.covariates], axis=1)  # fmt: skip
+    X = pd.concat(
+        [_covariate(reader, name, complete, folded(name) in categorical) for name in flags.covariates], axis=1
+    )
     weights = reader.read(flags.population_weight, complete).values if flags.population_weight else None
     counts = {
         "read": len(table.cells),
@@ -191,10 +193,13 @@ def _outcome(
     strays = column.values[~column.values.isin(levels)]
     if len(strays):
         raise ValueError(
-            f"Column {column.name!r} has {column.describe([strays.iloc[0]])} in row {strays.index[0]}, which is not "
-            f"among the --levels ({listing(flags.levels)}). Add it there, or name it with --missing."
+            f"Column {column.name!r} has {column.describe([strays.iloc[0]])} in row {strays.index[0]}, "
+            f"which is not among the --levels ({listing(flags.levels)}). Add it there, or name it with "
+            "--missing."
         )
-    return column.values, [int(level) if isinstance(level, float) and level.is_integer() else level for level in levels]  # fmt: skip
+    return column.values, [
+        int(level) if isinstance(level, float) and level.is_integer() else level for level in levels
+    ]
 
 
 def _follow_up(
@@ -210,14 +215,17 @@ def _follow_up(
     marked = column.rows_with(codes, flag) if codes else column.as_truths()
     if marked.isna().any():
         raise ValueError(
-            f"Column {column.name!r} has the codes {column.describe(column.present)}, not just 0 and 1. Say which "
-            f"is which, with --event {column.name}=VALUE or --censored {column.name}=VALUE."
+            f"Column {column.name!r} has the codes {column.describe(column.present)}, not just 0 and 1. Say "
+            f"which is which, with --event {column.name}=VALUE or --censored {column.name}=VALUE."
         )
     event = marked.astype(bool) == bool(flags.event)
-    events, censored = ([value for value in column.present if (column.values[kind] == value).any()] for kind in (event, ~event))  # fmt: skip
+    events, censored = (
+        [value for value in column.present if (column.values[kind] == value).any()]
+        for kind in (event, ~event)
+    )
     reader.notes.add(
-        f"In column {column.name!r}, an event is {column.describe(events) if events else 'nothing'}; censored is "
-        f"{column.describe(censored) if censored else 'nothing'}."
+        f"In column {column.name!r}, an event is {column.describe(events) if events else 'nothing'}; "
+        f"censored is {column.describe(censored) if censored else 'nothing'}."
     )
     return pd.DataFrame({"time": time.values, "event": event})
 
@@ -236,8 +244,8 @@ def _covariate(reader: CellReader, name: str, rows: pd.Index, categorical: bool)
         return values.map(column.label, na_action="ignore").astype("category")
     if labelled:
         reader.notes.add(
-            f"Column {column.name!r} was read as numbers, but the file labels {column.describe(labelled)}. Name any "
-            "that means missing with --missing."
+            f"Column {column.name!r} was read as numbers, but the file labels {column.describe(labelled)}. "
+            "Name any that means missing with --missing."
         )
     return values
 
@@ -251,7 +259,8 @@ def _targets(
         column, target = reader.read(name, rows, bool(colon)), parse_number(figure.strip(), "point")
         if target is None or not (colon or column.numeric):
             raise ValueError(
-                f"--match takes COLUMN=MEAN for numbers, or COLUMN=LABEL:SHARE for labels; got '{name}={text}'."
+                "--match takes COLUMN=MEAN for numbers, or COLUMN=LABEL:SHARE for labels; got "
+                f"'{name}={text}'."
             )
         matched[column.name] = column.values
         known = means.get(column.name, {})

@@ -29,8 +29,8 @@ def write_report(
 ) -> None:
     """Write a fit, with any plan and ranking, as one self-contained HTML page.
 
-    It is the page of ``relative-efficiency estimate --report``. It holds no patient rows, and is written whole
-    or not at all.
+    It is the page of ``relative-efficiency estimate --report``. It holds no patient rows, and is written
+    whole or not at all.
 
     Parameters
     ----------

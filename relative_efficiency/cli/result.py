@@ -32,7 +32,8 @@ class Source:
             "zero_weight": "of weight 0",
         }
         left_out = [f"{self.rows[key]:,} {reason}" for key, reason in reasons.items() if self.rows[key]]
-        return f"{counted(self.rows['read'], 'row')} read, {', '.join(left_out) or 'none dropped'}, {self.rows['used']:,} used"  # fmt: skip
+        read, used = counted(self.rows["read"], "row"), self.rows["used"]
+        return f"{read} read, {', '.join(left_out) or 'none dropped'}, {used:,} used"
 
 
 @dataclass(frozen=True)

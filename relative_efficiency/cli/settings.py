@@ -55,8 +55,8 @@ def _check_outcome_flags(flags: argparse.Namespace) -> None:
         _refuse(
             flags,
             ("outcome", "levels", "scores"),
-            f"does not apply to {estimand}, which takes --time, --event and --horizon. For a binary outcome's "
-            "risk difference, use --estimand difference-in-means",
+            f"does not apply to {estimand}, which takes --time, --event and --horizon. For a binary "
+            "outcome's risk difference, use --estimand difference-in-means",
         )
         if flags.time is None or flags.horizon is None or bool(flags.event) == bool(flags.censored):
             raise ValueError(f"{estimand} needs --time, --horizon, and one of --event and --censored.")

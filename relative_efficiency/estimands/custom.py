@@ -84,7 +84,8 @@ class CustomEstimand(RelativeEfficiencyEstimator):
         for name, function in (("unadjusted", self.unadjusted), ("adjusted", self.adjusted)):
             if not callable(function):
                 raise ValueError(
-                    f"{name} must be a function f(X, a, y) that returns one trial's estimate; got {function!r}."
+                    f"{name} must be a function f(X, a, y) that returns one trial's estimate; got "
+                    f"{function!r}."
                 )
 
     def _analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
@@ -148,8 +149,8 @@ class FunctionTrials:
         if value.size != 1 or value.dtype.kind not in "iuf" or np.isnan(value).any():
             shown = "NaN" if value.size == 1 and value.dtype.kind == "f" else f"{result!r:.60}"
             raise EstimatorError(
-                f"{subject} returned {shown} on a simulated trial. It must return one number, or infinity for a "
-                "trial with no finite estimate."
+                f"{subject} returned {shown} on a simulated trial. It must return one number, or infinity "
+                "for a trial with no finite estimate."
             )
         return float(value.item())
 
@@ -181,6 +182,7 @@ def _outcome_codes(y: Any) -> tuple[Array, ...]:
         refuse_gaps(column, np.isnan(codes[-1]) if numeric else codes[-1] < 0, "The outcome y")
     if not any(np.ptp(column) for column in codes):
         raise ValueError(
-            "The outcome y is constant, so there is no variance to remove. Check the column and the patients chosen."
+            "The outcome y is constant, so there is no variance to remove. Check the column and the "
+            "patients chosen."
         )
     return tuple(codes)

@@ -81,8 +81,9 @@ class FullyObservedEstimator(RelativeEfficiencyEstimator):
         check_learner("learner", self.learner)
         if self.adjustment == "working" and self.learner is not None:
             raise ValueError(
-                f"adjustment='working' is a fixed model and takes no learner; got learner={quoted(self.learner)}. Use "
-                "adjustment='full' with the learner, or leave learner=None."
+                "adjustment='working' is a fixed model and takes no learner; got "
+                f"learner={quoted(self.learner)}. Use adjustment='full' with the learner, or leave "
+                "learner=None."
             )
 
     def _analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
@@ -179,7 +180,8 @@ class FullyObservedEstimator(RelativeEfficiencyEstimator):
             )
         if self.cv not in ("auto", None):
             raise ValueError(
-                f"The double bootstrap fits the model in each simulated trial, and has no use for cv={self.cv!r}. Use cv='auto'."
+                "The double bootstrap fits the model in each simulated trial, and has no use for "
+                f"cv={self.cv!r}. Use cv='auto'."
             )
         outcome = self._read_outcome(sample, Notes())
         design, _ = linear_start(sample.covariates, sample.weights, Notes())
@@ -196,7 +198,8 @@ def _share_removed(
     unadjusted = np.mean((scores - mean) ** 2)
     if not unadjusted:
         raise ValueError(
-            "Every outcome in y equals the fit's mean, so there is no variance to remove. Score more patients."
+            "Every outcome in y equals the fit's mean, so there is no variance to remove. Score more "
+            "patients."
         )
     return float(
         1 - np.mean([(scores - model.predict(sample.covariates)) ** 2 for model in models]) / unadjusted

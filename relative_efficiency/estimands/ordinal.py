@@ -41,9 +41,16 @@ class OrdinalEstimator(FullyObservedEstimator):
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
-            adjustment=adjustment, learner=learner, cv=cv, ci=ci, confidence_level=confidence_level,
-            bias_correction=bias_correction, preprocess=preprocess, random_state=random_state, n_jobs=n_jobs,
-        )  # fmt: skip
+            adjustment=adjustment,
+            learner=learner,
+            cv=cv,
+            ci=ci,
+            confidence_level=confidence_level,
+            bias_correction=bias_correction,
+            preprocess=preprocess,
+            random_state=random_state,
+            n_jobs=n_jobs,
+        )
         self.levels = levels
 
     @abstractmethod
@@ -61,15 +68,16 @@ class OrdinalEstimator(FullyObservedEstimator):
             sample
         ) > MOST_CELLS / 2:
             raise ValueError(
-                f"{len(sample):,} patients in {len(levels)} levels is past the limit of {MOST_CELLS // 2:,} for their "
-                "product. Use a random sample of the patients."
+                f"{len(sample):,} patients in {len(levels)} levels is past the limit of {MOST_CELLS // 2:,} "
+                "for their product. Use a random sample of the patients."
             )
         contrast = self._contrast(levels, sample, notes)
         cdf = empirical_cdf(levels.codes, len(levels), sample.weights)
         level_scores = contrast.level_scores(cdf)
         if not np.ptp(level_scores):
             raise ValueError(
-                f"The outcome's score is constant: levels {listing(levels.labels)} all score {level_scores[0]:g}. Check scores."
+                f"The outcome's score is constant: levels {listing(levels.labels)} all score "
+                f"{level_scores[0]:g}. Check scores."
             )
         target = Target(level_scores[levels.codes], levels.codes, level_scores)
         return ScoredOutcome(
@@ -124,9 +132,17 @@ class DifferenceInMeans(OrdinalEstimator):
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
-            adjustment=adjustment, levels=levels, learner=learner, cv=cv, ci=ci, confidence_level=confidence_level,
-            bias_correction=bias_correction, preprocess=preprocess, random_state=random_state, n_jobs=n_jobs,
-        )  # fmt: skip
+            adjustment=adjustment,
+            levels=levels,
+            learner=learner,
+            cv=cv,
+            ci=ci,
+            confidence_level=confidence_level,
+            bias_correction=bias_correction,
+            preprocess=preprocess,
+            random_state=random_state,
+            n_jobs=n_jobs,
+        )
         self.scores = scores
 
     def _estimand(self) -> str:
@@ -140,7 +156,8 @@ class DifferenceInMeans(OrdinalEstimator):
                 f"{quoted(label)} = {score:g}" for label, score in zip(levels.labels, scores, strict=True)
             ]
             notes.add(
-                f"Scores of the levels: {', '.join(pairs[:FEW_LEVELS])}{', ...' if len(pairs) > FEW_LEVELS else ''}."
+                "Scores of the levels: "
+                f"{', '.join(pairs[:FEW_LEVELS])}{', ...' if len(pairs) > FEW_LEVELS else ''}."
             )
         return MeanScoreContrast(scores)
 
@@ -157,7 +174,7 @@ class MannWhitney(OrdinalEstimator):
     Parameters
     ----------
     adjustment : {"full", "working"}, default "full"
-        The efficient estimator, which also takes a continuous outcome, or a proportional-odds model in each arm.
+        The efficient estimator, which also takes a continuous outcome, or proportional odds in each arm.
     levels : sequence, optional
         The levels from lowest to highest. Numbers, booleans and an ordered Categorical need none.
     learner, cv, ci, confidence_level, bias_correction, preprocess, random_state, n_jobs
@@ -182,8 +199,8 @@ class LogOddsRatio(OrdinalEstimator):
     r"""The gain from adjustment for the average cumulative log odds ratio.
 
     The effect is the mean over the thresholds of :math:`logit F_1(k) - logit F_0(k)`, where
-    :math:`F(k) = P(Y \le k)`. It is **positive when treatment lowers the outcome**, and it is defined whether or
-    not the odds are proportional.
+    :math:`F(k) = P(Y \le k)`. It is **positive when treatment lowers the outcome**, and it is defined whether
+    or not the odds are proportional.
 
     Parameters
     ----------
@@ -211,8 +228,9 @@ class LogOddsRatio(OrdinalEstimator):
             count = round(effective_size(sample.weights[levels.codes == code]))
             if count < _HANDFUL:
                 notes.add(
-                    f"The log-odds threshold beside level {quoted(levels.labels[code])} rests on {counted(count, 'patient')}, "
-                    "and can dominate the estimate. Merge that level with its neighbour, or use MannWhitney.",
+                    f"The log-odds threshold beside level {quoted(levels.labels[code])} rests on "
+                    f"{counted(count, 'patient')}, and can dominate the estimate. Merge that level with its "
+                    "neighbour, or use MannWhitney.",
                     SmallSampleWarning,
                 )
         return LogOddsContrast()
@@ -221,14 +239,16 @@ class LogOddsRatio(OrdinalEstimator):
 def _refuse_continuous(levels: Levels, subject: str, cure: str) -> None:
     if levels.continuous or len(levels) > MOST_LEVELS:
         raise ValueError(
-            f"{subject} needs an outcome in levels (at most {MOST_LEVELS}), but y has {len(levels):,} different values "
-            f"for {len(levels.codes):,} patients and looks continuous. Use {cure}, or group y into levels."
+            f"{subject} needs an outcome in levels (at most {MOST_LEVELS}), but y has {len(levels):,} "
+            f"different values for {len(levels.codes):,} patients and looks continuous. Use {cure}, or "
+            "group y into levels."
         )
 
 
 def _describe(levels: Levels) -> str:
     if len(levels) > 10:
-        return f"{len(levels):,} values from {levels.scale.label(levels.positions[0])} to {levels.scale.label(levels.positions[-1])}"
+        low, high = map(levels.scale.label, levels.positions[[0, -1]])
+        return f"{len(levels):,} values from {low} to {high}"
     return " < ".join(
         f"{label} ({count:,})" for label, count in zip(levels.labels, np.bincount(levels.codes), strict=True)
     )

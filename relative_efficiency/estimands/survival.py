@@ -83,7 +83,7 @@ class RelativeRisk(SurvivalEstimator):
 
 
 class RestrictedMeanSurvivalTime(SurvivalEstimator):
-    r"""The gain from adjustment for the difference in event-free time, :math:`\int_0^t \{S_1(u) - S_0(u)\} du`.
+    r"""The gain from adjustment for the difference in event-free time, :math:`\int_0^t (S_1 - S_0) du`.
 
     With a ``time_grid`` the integral is the paper's sum: each visit's survival times the gap since the last.
 

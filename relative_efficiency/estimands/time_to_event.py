@@ -38,7 +38,7 @@ _FEW_AT_RISK = 15
 
 
 class SurvivalEstimator(RelativeEfficiencyEstimator):
-    """The base of the estimands for a censored time. A subclass says what an event costs, and the contrast."""
+    """The base of the estimands for a censored time. A subclass gives an event's cost, and the contrast."""
 
     _log_scale = False
 
@@ -88,8 +88,8 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
 
     def _trials(self, sample: Sample) -> Trials:
         raise ValueError(
-            "The double bootstrap is proven for working models only, and the survival estimands are fully adjusted. Use "
-            "ci='wald' or 'union-with-one', or give your own estimators to CustomEstimand."
+            "The double bootstrap is proven for working models only, and the survival estimands are fully "
+            "adjusted. Use ci='wald' or 'union-with-one', or give your own estimators to CustomEstimand."
         )
 
     def _analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
@@ -120,9 +120,10 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
             variances = _without_optimism(variances, fitted.models[0], sample.weights, evaluate)
         _note_censoring(walker, notes)
 
-        visits = read_visits(self.time_grid, horizon)
+        visits, risk = read_visits(self.time_grid, horizon), 1 - marginal.survival[-1]
         method = {
-            "outcome": f"{counted(len(events), 'event')} by the horizon (risk {1 - marginal.survival[-1]:.1%}), with {at_risk:,} still at risk",
+            "outcome": f"{counted(len(events), 'event')} by the horizon (risk {risk:.1%}), with {at_risk:,} "
+            "still at risk",
             "adjustment": f"full: {fitted.describe()}",
             "external_censoring": walker.censoring.describe(),
             "trial_censoring": describe_censoring(self.trial_censoring)
@@ -161,14 +162,15 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
         if lost:
             whom = "nobody" if lost == len(sample) else f"nobody like {counted(lost, 'patient')} of these"
             raise ValueError(
-                f"With this trial_censoring the trial follows {whom} to horizon={horizon:g}. Choose an earlier horizon or "
-                "longer follow-up, and check that rates and times are in the unit of the data's time."
+                f"With this trial_censoring the trial follows {whom} to horizon={horizon:g}. Choose an "
+                "earlier horizon or longer follow-up, and check that rates and times are in the unit of "
+                "the data's time."
             )
 
     def _walker(
         self, sample: Sample, follow_up: FollowUp, events: Array, seed: int, notes: Notes
     ) -> tuple[BlockWalker, Array]:
-        """The grid for these event times, both kinds of censoring on it, and the estimand's weights ``a_u``."""
+        """The grid for these events, both kinds of censoring on it, and the estimand's weights ``a_u``."""
         horizon = check_horizon(self.horizon)
         visits = read_visits(self.time_grid, horizon)
         grid = make_grid(events, breaks=visits)
@@ -216,7 +218,7 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
     def _share_removed(
         self, models: list[SurvivalModel], marginal: Marginal, times: Array, seed: int, sample: Sample
     ) -> float:
-        """The loss of the fitted curves over that of the fit's marginal curve, under these patients' censoring."""
+        """The fitted curves against the fit's marginal curve, under these patients' own censoring."""
         follow_up = read_follow_up(sample.y)
         events = np.append(times, follow_up.time[follow_up.cut(check_horizon(self.horizon)).event])
         walker, area_weights = self._walker(sample, follow_up, events, seed, Notes())
@@ -238,7 +240,8 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
         unadjusted = loss(lambda *_: curve, trial=np.reshape(trial, (-1, 1)) / len(sample))
         if unadjusted <= 0:
             raise ValueError(
-                f"These {len(sample)} patients have too little follow-up to be scored. Use more patients, or fewer folds."
+                f"These {len(sample)} patients have too little follow-up to be scored. Use more patients, "
+                "or fewer folds."
             )
         return 1 - float(np.mean([loss(plain_curves(model)) for model in models])) / unadjusted
 
@@ -289,13 +292,13 @@ def _without_optimism(
 def _check_variances(variances: Variances, area_weights: Array, horizon: float) -> None:
     if variances.unadjusted <= 1e-9 * area_weights.sum() ** 2:
         raise ValueError(
-            f"At horizon={horizon:g} the outcome is constant: every patient followed has had the event, or none before "
-            "the horizon itself. Choose another horizon."
+            f"At horizon={horizon:g} the outcome is constant: every patient followed has had the event, or "
+            "none before the horizon itself. Choose another horizon."
         )
     if variances.adjusted < -1e-9 * variances.unadjusted:
         raise ValueError(
-            f"The adjusted variance came out negative, as it can when very few patients are followed to horizon={horizon:g}. "
-            "Choose an earlier horizon, or fewer covariates."
+            "The adjusted variance came out negative, as it can when very few patients are followed to "
+            f"horizon={horizon:g}. Choose an earlier horizon, or fewer covariates."
         )
 
 
@@ -308,7 +311,8 @@ def _note_thin_follow_up(follow_up: FollowUp, horizon: float, notes: Notes) -> i
         )
     if at_risk < _FEW_AT_RISK:
         notes.add(
-            f"Few patients are still at risk at the horizon: only {at_risk}. The estimate is rough; consider an earlier horizon.",
+            f"Few patients are still at risk at the horizon: only {at_risk}. The estimate is rough; "
+            "consider an earlier horizon.",
             SmallSampleWarning,
         )
     return at_risk
@@ -326,7 +330,8 @@ def _note_censoring(walker: BlockWalker, notes: Notes) -> None:
         )
     if walker.depends_on_covariates:
         notes.add(
-            "The trial's censoring depends on the covariates. The unadjusted Kaplan-Meier analysis is then in general "
-            "inconsistent, so the ratio of variances means little: adjust for validity, not for the gain.",
+            "The trial's censoring depends on the covariates. The unadjusted Kaplan-Meier analysis is then "
+            "in general inconsistent, so the ratio of variances means little: adjust for validity, not for "
+            "the gain.",
             CensoringWarning,
         )

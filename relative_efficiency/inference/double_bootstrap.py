@@ -25,8 +25,8 @@ class DoubleBootstrap(ConfidenceStrategy):
 
     From the patients, and from each of ``n_outer`` resamples of them, it simulates ``n_inner`` trials with no
     treatment effect and takes the ratio of the two estimators' variances. With ``bias_correction=False`` the
-    result is the paper's :math:`\tilde\phi(X) \pm z \, sd(\tilde\phi(X^*_i))`. By default the estimate has ten
-    times the trials and loses its in-sample optimism, and the limits are stabilised as :class:`Wald`'s are.
+    result is the paper's :math:`\tilde\phi(X) \pm z \, sd(\tilde\phi(X^*_i))`. By default the estimate has
+    ten times the trials and loses its in-sample optimism, and the limits are stabilised as :class:`Wald`'s.
 
     It is proven for working models only, so it needs ``adjustment="working"`` or a :class:`CustomEstimand`.
 
@@ -139,7 +139,7 @@ class DoubleBootstrap(ConfidenceStrategy):
         )
 
     def _run(self, simulation: Simulation, centre_runs: int, n_jobs: int | None) -> list[Replicate]:
-        # A user's function that cannot run at all fails here, with its own traceback, before any worker starts.
+        # A function that cannot run at all fails here, with its own traceback, before any worker starts.
         _raise_failure(replace(simulation, count=2).run(0, False))
         tasks = [(number, False) for number in range(centre_runs)] + [
             (number, True) for number in range(self.n_outer)
@@ -188,7 +188,8 @@ def _count_failures(runs: list[Replicate], centre_runs: int, count: int) -> Note
     if failed or lost:
         whole = f", and so were {counted(lost, 'whole resample')}" if lost else ""
         notes.add(
-            f"{failed:,} of {total:,} simulated trials had no finite estimate and were left out{whole}. {cure}",
+            f"{failed:,} of {total:,} simulated trials had no finite estimate and were left out{whole}. "
+            f"{cure}",
             IntervalWarning,
         )
     return notes

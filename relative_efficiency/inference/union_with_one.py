@@ -50,7 +50,8 @@ class UnionWithOne(ConfidenceStrategy):
         except ValueError as error:
             rejected = False
             inference.notes.add(
-                f"The split-sample test could not be run, so 1 stays in the set. On half the patients: {error}",
+                "The split-sample test could not be run, so 1 stays in the set. On half the patients: "
+                f"{error}",
                 IntervalWarning,
             )
         else:

@@ -56,8 +56,9 @@ class Wald(ConfidenceStrategy):
         notes = Notes()
         if self.scale == "logit" and _past_logit(evidence):
             notes.add(
-                f"The logit scale needs an estimate below 1, and this one is {evidence.variances.ratio:.3f}. The "
-                "interval is on the log scale instead; the default scale has no such limit.",
+                "The logit scale needs an estimate below 1, and this one is "
+                f"{evidence.variances.ratio:.3f}. The interval is on the log scale instead; the default "
+                "scale has no such limit.",
                 IntervalWarning,
             )
         return notes

@@ -81,8 +81,8 @@ def learn_column(column: pd.Series, name: str, notes: Notes) -> NumericColumn | 
     if len(labels) > MOST_CATEGORIES or (len(labels) > 10 and len(labels) > counts.sum() / 2):
         raise ValueError(
             f"Column {name!r} has {len(labels):,} different labels (such as {quoted(labels[0])}) for "
-            f"{counted(len(column), 'patient')}, so it looks like an identifier or free text. Drop it, or merge "
-            f"its labels into a few categories (the limit is {MOST_CATEGORIES:,})."
+            f"{counted(len(column), 'patient')}, so it looks like an identifier or free text. Drop it, or "
+            f"merge its labels into a few categories (the limit is {MOST_CATEGORIES:,})."
         )
     # Ties go by label, so that the order of the rows does not matter.
     ranked = sorted(range(len(labels)), key=lambda code: (-counts[code], str(labels[code])))
@@ -98,8 +98,8 @@ def refuse_identifier(numbers: Array, name: str) -> None:
         return
     if (numbers == np.round(numbers)).all() and len(np.unique(numbers)) == len(numbers):
         raise ValueError(
-            f"Column {name!r} has a different whole number for every patient (such as {numbers[0]:.0f}), so it "
-            "looks like an identifier. Drop it, or rename it if it is a baseline measurement."
+            f"Column {name!r} has a different whole number for every patient (such as {numbers[0]:.0f}), so "
+            "it looks like an identifier. Drop it, or rename it if it is a baseline measurement."
         )
 
 
@@ -150,8 +150,9 @@ def _numbers(column: pd.Series, name: str) -> Array:
         for code, label in enumerate(labels):
             if not (_is_number(label) or _is_gap(label)):
                 raise ValueError(
-                    f"Column {name!r} holds numbers, but has {quoted(label)} in {rows_where(column, codes == code)}. "
-                    "Correct it, set it to NaN, or make the column a pandas Categorical."
+                    f"Column {name!r} holds numbers, but has {quoted(label)} in "
+                    f"{rows_where(column, codes == code)}. Correct it, set it to NaN, or make the column a "
+                    "pandas Categorical."
                 )
         values = np.array([np.nan if _is_gap(label) else float(label) for label in labels] + [np.nan])
         column = pd.Series(values[codes], index=column.index)

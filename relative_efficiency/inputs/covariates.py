@@ -40,7 +40,8 @@ def as_table(X: Any) -> Any:
     _check_size(*X.shape)
     if isinstance(X, pd.DataFrame) and X.columns.has_duplicates:
         raise ValueError(
-            f"X has more than one column named {listing(list(X.columns[X.columns.duplicated()]))}. Rename them."
+            f"X has more than one column named {listing(list(X.columns[X.columns.duplicated()]))}. Rename "
+            "them."
         )
     return X
 
@@ -142,8 +143,8 @@ class Covariates:
                 if _complete_matrix(frame.iloc[:, [j]]) is None
             ]
             raise ValueError(
-                f"With preprocess=False this model needs complete numbers, but column {listing(names)} has labels "
-                "or missing values. Use preprocess=True, or a learner that encodes X itself."
+                f"With preprocess=False this model needs complete numbers, but column {listing(names)} has "
+                "labels or missing values. Use preprocess=True, or a learner that encodes X itself."
             )
         return self.matrix
 
@@ -181,5 +182,6 @@ def _check_size(rows: int, columns: int) -> None:
     if rows > MOST_PATIENTS or columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
         raise ValueError(
             f"X has {rows:,} rows and {columns:,} columns, past the limit of {MOST_PATIENTS:,} rows, "
-            f"{MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells. Use a random sample of the patients, or fewer columns."
+            f"{MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells. Use a random sample of the patients, or "
+            "fewer columns."
         )

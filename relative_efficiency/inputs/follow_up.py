@@ -48,10 +48,13 @@ def read_follow_up(y: Any) -> FollowUp:
     )
     if (time < 0).any():
         raise ValueError(
-            f"The follow-up time is negative ({time.min():g}) in {rows_where(time_column, time < 0)}. Times count "
-            "from baseline: correct or drop those rows."
+            f"The follow-up time is negative ({time.min():g}) in {rows_where(time_column, time < 0)}. Times "
+            "count from baseline: correct or drop those rows."
         )
-    cure = "Say which code is the event, as in event = (status == 2): 1 or True is an event, 0 or False is censored."
+    cure = (
+        "Say which code is the event, as in event = (status == 2): 1 or True is an event, 0 or False is "
+        "censored."
+    )
     event = complete_numbers(event_column, "The event indicator", cure)
     if not np.isin(event, (0, 1)).all():
         raise ValueError(
@@ -72,8 +75,8 @@ def check_reach(follow_up: FollowUp, horizon: float) -> None:
     """The data must follow someone to the horizon, and hold an event before it."""
     if horizon > follow_up.time.max():
         raise ValueError(
-            f"horizon={horizon:.10g} is past the follow-up: the last time in the data is {follow_up.time.max():.10g}. "
-            "Choose an earlier horizon, in the unit of the data's time."
+            f"horizon={horizon:.10g} is past the follow-up: the last time in the data is "
+            f"{follow_up.time.max():.10g}. Choose an earlier horizon, in the unit of the data's time."
         )
     if not follow_up.cut(horizon).event.any():
         events = follow_up.time[follow_up.event]
@@ -93,7 +96,8 @@ def read_visits(time_grid: Any, horizon: float) -> Array | None:
         spacing = check_number("time_grid", time_grid, horizon / MOST_VISITS)
         if spacing > horizon:
             raise ValueError(
-                f"time_grid={spacing:g} puts the first visit after horizon={horizon:g}. Use one unit for both."
+                f"time_grid={spacing:g} puts the first visit after horizon={horizon:g}. Use one unit for "
+                "both."
             )
         return visits_to_horizon(regular_visits(spacing, horizon), horizon)
     visits = complete_numbers(
@@ -101,8 +105,8 @@ def read_visits(time_grid: Any, horizon: float) -> Array | None:
     )
     if not len(visits) or visits[0] < 0 or (np.diff(visits) <= 0).any() or visits[0] > horizon:
         raise ValueError(
-            f"time_grid must be rising visit times from 0 on, the first no later than horizon={horizon:g}; got "
-            f"[{listing(list(visits))}]."
+            f"time_grid must be rising visit times from 0 on, the first no later than horizon={horizon:g}; "
+            f"got [{listing(list(visits))}]."
         )
     return visits_to_horizon(visits, horizon)
 
@@ -117,7 +121,8 @@ def _columns(y: Any) -> tuple[pd.Series, pd.Series]:
     if isinstance(y, pd.Series):
         if y.nunique() <= 2:
             raise ValueError(
-                f"y is a plain binary outcome, with no times. Use DifferenceInMeans for its risk difference, or give {_FORMS}."
+                "y is a plain binary outcome, with no times. Use DifferenceInMeans for its risk "
+                f"difference, or give {_FORMS}."
             )
     elif y.dtype.names and len(y.dtype.names) == 2:
         event, time = y.dtype.names

@@ -23,8 +23,8 @@ def read_numbers(y: Any) -> Array:
 def refuse_constant(values: Array, shown: Any = None) -> None:
     if values.min() == values.max():
         raise ValueError(
-            f"The outcome y is constant: every patient has {quoted(values[0] if shown is None else shown)}. With no "
-            "variance there is none to remove; check the column and the patients chosen."
+            f"The outcome y is constant: every patient has {quoted(values[0] if shown is None else shown)}. "
+            "With no variance there is none to remove; check the column and the patients chosen."
         )
 
 
@@ -47,8 +47,9 @@ class Scale:
         for code, label in enumerate(labels):
             if label not in place:
                 raise ValueError(
-                    f"The outcome y has {quoted(label)} in {rows_where(column, codes == code)}, which is not among "
-                    f"its levels ({listing(self.declared)}). Add it to levels=, or correct those rows."
+                    f"The outcome y has {quoted(label)} in {rows_where(column, codes == code)}, which is "
+                    f"not among its levels ({listing(self.declared)}). Add it to levels=, or correct those "
+                    "rows."
                 )
         return np.array([place[label] for label in labels], dtype=float)[codes]
 
@@ -129,8 +130,8 @@ def _read_scores(scores: Any, names: list[Any]) -> Array:
     table = complete_numbers(as_series(scores, "scores"), "scores", "Give one number for each level.")
     if len(table) != len(names):
         raise ValueError(
-            f"scores has {len(table)} values for the {len(names)} levels {listing(names)}. Give one for each, and "
-            "declare with levels= any level that nobody has."
+            f"scores has {len(table)} values for the {len(names)} levels {listing(names)}. Give one for "
+            "each, and declare with levels= any level that nobody has."
         )
     if not _monotone(table):
         raise ValueError(
@@ -166,8 +167,8 @@ def _declared_levels(column: pd.Series, levels: Any, notes: Notes) -> list[Any] 
             "levels=[lowest, ..., highest], or make y an ordered Categorical."
         )
     notes.add(
-        f"The outcome's labels were put in alphabetical order, so {quoted(labels[-1])} is the higher. The relative "
-        "efficiency is the same either way; the sign of a planned effect is not."
+        f"The outcome's labels were put in alphabetical order, so {quoted(labels[-1])} is the higher. The "
+        "relative efficiency is the same either way; the sign of a planned effect is not."
     )
     return labels
 
@@ -176,6 +177,6 @@ def _single_column(y: Any) -> pd.Series:
     if isinstance(y, pd.Series):
         return y
     raise ValueError(
-        "y has several values for each patient, where this estimand takes one. For a censored time and event use "
-        "RiskDifference, RelativeRisk or RestrictedMeanSurvivalTime."
+        "y has several values for each patient, where this estimand takes one. For a censored time and "
+        "event use RiskDifference, RelativeRisk or RestrictedMeanSurvivalTime."
     )

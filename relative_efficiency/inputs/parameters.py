@@ -37,7 +37,7 @@ def check_count(name: str, value: Any, least: int, most: int) -> int:
 
 
 def resolve_seed(random_state: Any) -> int:
-    """One integer from which every fold and resample of a fit is drawn. The caller's generator is not moved."""
+    """The integer behind every fold and resample of a fit. The caller's generator is not moved."""
     if random_state is None:
         return int(np.random.default_rng().integers(2**31))
     if isinstance(random_state, np.random.RandomState | np.random.Generator):

@@ -85,8 +85,8 @@ def read_new_table(X: Any, names: Array | None, width: int, owner: str) -> Any:
 def _check_alignment(table: Any, other: Any, length: int, name: str) -> None:
     if length != table.shape[0]:
         raise ValueError(
-            f"X and {name} have different lengths: {table.shape[0]:,} and {length:,} rows. Give one row for each "
-            "patient in both."
+            f"X and {name} have different lengths: {table.shape[0]:,} and {length:,} rows. Give one row for "
+            "each patient in both."
         )
     indexed = isinstance(table, pd.DataFrame) and isinstance(other, pd.Series | pd.DataFrame)
     if indexed and not table.index.equals(other.index):
@@ -94,8 +94,9 @@ def _check_alignment(table: Any, other: Any, length: int, name: str) -> None:
             (pair for pair in zip(table.index, other.index, strict=True) if pair[0] != pair[1]), ("?", "?")
         )
         raise ValueError(
-            f"X and {name} have different indexes: where X has row {quoted(first)}, {name} has {quoted(second)}. "
-            f"Align them with {name}.loc[X.index], or pass arrays to pair the rows by position."
+            f"X and {name} have different indexes: where X has row {quoted(first)}, {name} has "
+            f"{quoted(second)}. Align them with {name}.loc[X.index], or pass arrays to pair the rows by "
+            "position."
         )
 
 
@@ -105,8 +106,8 @@ def _read_weights(table: Any, population_weight: Any) -> Array:
     weights = complete_numbers(column, "population_weight", "Give a weight of 0 or more to each patient.")
     if (weights < 0).any():
         raise ValueError(
-            f"population_weight is negative ({weights.min():g}) in {rows_where(column, weights < 0)}. Weights must "
-            "be 0 or more."
+            f"population_weight is negative ({weights.min():g}) in {rows_where(column, weights < 0)}. "
+            "Weights must be 0 or more."
         )
     if not weights.any():
         raise ValueError("population_weight is zero for every patient. Give some patients a positive weight.")

@@ -74,8 +74,8 @@ def chance_uncensored(censoring: Any, times: Array, table: Any, rows: Array) -> 
     chance = np.atleast_2d(np.asarray(chance, dtype=float))
     if chance.ndim != 2 or chance.shape[0] not in (1, len(rows)) or chance.shape[1] not in (1, len(times)):
         raise ValueError(
-            f"trial_censoring returned shape {chance.shape}. It must return a row for each patient and a column for "
-            f"each time, {(len(rows), len(times))}, or one value for each time."
+            f"trial_censoring returned shape {chance.shape}. It must return a row for each patient and a "
+            f"column for each time, {(len(rows), len(times))}, or one value for each time."
         )
     invalid = ~((chance >= 0) & (chance <= 1 + 1e-12))
     if invalid.any():

@@ -63,8 +63,8 @@ def as_floats(column: pd.Series, name: str) -> Array:
 def refuse_gaps(column: pd.Series, gaps: Array, name: str) -> None:
     if gaps.any():
         raise ValueError(
-            f"{name} is missing (NaN or blank) in {rows_where(column, gaps)}. Drop those rows from both X and y, "
-            "or fill them by your analysis plan's rule."
+            f"{name} is missing (NaN or blank) in {rows_where(column, gaps)}. Drop those rows from both X "
+            "and y, or fill them by your analysis plan's rule."
         )
 
 

@@ -74,7 +74,7 @@ def linear_terms(columns: int) -> list[Term]:
 
 
 def score_terms(design: Array, slopes: Array) -> list[Term]:
-    """The prognostic score and its square: one slope for a bend, or a drift over time, that all columns share."""
+    """The prognostic score and its square: a bend, or a drift over time, that all the columns share."""
     spread = float(np.std(design @ slopes))
     if spread < 1e-9:
         return []

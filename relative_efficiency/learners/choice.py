@@ -55,8 +55,8 @@ def note_overfitting(model: Model, notes: Notes) -> None:
     """For a model judged in sample."""
     if model.slopes is None:
         notes.add(
-            f"With cv=None, a flexible learner ({model.description}) was judged on the patients that trained it, which "
-            "can overstate the gain greatly. Use cv='auto'.",
+            f"With cv=None, a flexible learner ({model.description}) was judged on the patients that "
+            "trained it, which can overstate the gain greatly. Use cv='auto'.",
             OverfittingWarning,
         )
 

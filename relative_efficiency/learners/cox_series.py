@@ -66,9 +66,9 @@ class CoxSeries(SurvivalModel):
             )
         if len(separating):
             notes.add(
-                f"Separation: {listing([self.start.names[column] for column in separating])} sets apart patients who "
-                "have no event, or all the first ones. The gain may be overstated: merge rare categories, or drop "
-                "those columns.",
+                f"Separation: {listing([self.start.names[column] for column in separating])} sets apart "
+                "patients who have no event, or all the first ones. The gain may be overstated: merge rare "
+                "categories, or drop those columns.",
                 SeparationWarning,
             )
         elif not fit.converged:
@@ -76,7 +76,7 @@ class CoxSeries(SurvivalModel):
         self.curves = fit.curves()
         self.slopes = len(fit.slopes)
         self.description = describe_series("Cox regression", self.start.names, self.terms, True)
-        # With thousands of events, and hundreds for each slope, no one patient moves the model enough to matter.
+        # With thousands of events, and hundreds for each slope, no one patient moves the model much.
         if self.slopes and events < max(5_000, 500 * self.slopes):
             self.sensitivity = CoxSensitivity(fit, extend(design, self.terms))
 

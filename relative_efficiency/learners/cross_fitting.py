@@ -51,7 +51,8 @@ def make_folds(cv: Any, in_sample_by_default: bool, table: Any, strata: Array, s
     untested = len(np.setdiff1d(everyone, np.concatenate([test for _, test in folds] or [[]])))
     if untested:
         raise ValueError(
-            f"cv never holds out {counted(untested, 'patient')}. Use a splitter such as KFold or RepeatedKFold."
+            f"cv never holds out {counted(untested, 'patient')}. Use a splitter such as KFold or "
+            "RepeatedKFold."
         )
     return folds
 

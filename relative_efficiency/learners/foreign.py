@@ -81,7 +81,8 @@ def fit_foreign(learner: Any, X: Any, y: Array, weights: Array, notes: Notes) ->
             options[keyword] = np.asarray(weights / weights.mean())
         else:
             notes.add(
-                f"{learner_name(learner)} takes no weights: it was trained without them, and judged with them."
+                f"{learner_name(learner)} takes no weights: it was trained without them, and judged with "
+                "them."
             )
     with warnings.catch_warnings():
         # mord passes SciPy an option that it no longer wants.

@@ -26,7 +26,8 @@ def linear_start(covariates: Covariates, weights: Array, notes: Notes) -> tuple[
     names = covariates.names
     if len(names) > MOST_SLOPES:
         raise ValueError(
-            f"X has {len(names):,} columns, past the limit of {MOST_SLOPES:,} for an unpenalised model. {_CURE}"
+            f"X has {len(names):,} columns, past the limit of {MOST_SLOPES:,} for an unpenalised model. "
+            f"{_CURE}"
         )
     design, standardiser = standardise(covariates.numbers())
     size = effective_size(weights)
@@ -49,7 +50,8 @@ def linear_start(covariates: Covariates, weights: Array, notes: Notes) -> tuple[
 def note_thin_data(count: float, what: str, columns: int, least_per_column: int, notes: Notes) -> None:
     if count < max(least_per_column * columns, 2 * least_per_column):
         notes.add(
-            f"Few {what} for the number of columns: {count:.0f} for {counted(columns, 'column')}. The estimate and "
-            f"its interval are rough. {_CURE if columns > 1 else 'More external data would help.'}",
+            f"Few {what} for the number of columns: {count:.0f} for {counted(columns, 'column')}. The "
+            "estimate and its interval are rough. "
+            f"{_CURE if columns > 1 else 'More external data would help.'}",
             SmallSampleWarning,
         )

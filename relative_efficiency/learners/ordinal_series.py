@@ -122,14 +122,17 @@ class OrdinalSeries(ScoreModel):
             return model
         certain = (model.curvature < 1e-6).any(axis=1)
         text = (
-            f"Separation: the outcomes of {counted(int(certain.sum()), 'patient')} are predicted perfectly by "
-            f"{listing([names[column] for column in columns])}. "
+            f"Separation: the outcomes of {counted(int(certain.sum()), 'patient')} are predicted perfectly "
+            f"by {listing([names[column] for column in columns])}. "
         )
         if self.guard and certain.mean() > 0.9:
             # One Newton step cannot show the optimism of a fit that has no errors left.
             ridge = 1 / effective_size(model.weights)
             model = self._solve(model.problem.design, model.problem.codes, model.weights, notes, ridge=ridge)
-            text += "The slopes were given a light ridge penalty. Check that no covariate was measured after baseline."
+            text += (
+                "The slopes were given a light ridge penalty. Check that no covariate was measured after "
+                "baseline."
+            )
         else:
             text += "The gain may be overstated: merge rare categories, or drop those columns."
         notes.add(text, SeparationWarning)

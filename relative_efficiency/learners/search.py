@@ -44,7 +44,7 @@ def select_terms(
     room: float,
     events: Array | None = None,
 ) -> list[Term]:
-    """Terms to add to ``design``, at most ``room`` of them. ``residuals`` and ``importance`` are the linear start's residuals and slopes."""
+    """At most ``room`` terms to add to the linear start, whose slopes are ``importance``."""
     if room < 1 or not design.shape[1]:
         return []
     rows = _search_rows(design, residuals, importance)

@@ -113,8 +113,8 @@ def _log_ratio_error(first: Forecast, second: Forecast) -> float:
         return float(np.nanstd(np.log(one.replicates / other.replicates), ddof=1))
     if first.relative_influence is None or second.relative_influence is None:
         raise ValueError(
-            "Fits with no influence function are paired through their resamples. Give both the same random_state "
-            "and n_outer."
+            "Fits with no influence function are paired through their resamples. Give both the same "
+            "random_state and n_outer."
         )
     noise = sum(bootstrap.noise for bootstrap in (one, other) if bootstrap)
     return float(np.sqrt(standard_error(first.relative_influence - second.relative_influence) ** 2 + noise))

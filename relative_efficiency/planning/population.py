@@ -47,7 +47,8 @@ def match_population(X: Any, means: Any) -> Array:
     if not isinstance(means, Mapping | pd.Series):
         if np.ndim(means) != 1 or len(means) != frame.shape[1]:
             raise ValueError(
-                f"means must map columns to their means, or hold one for each of X's {frame.shape[1]}; got {means!r}."
+                f"means must map columns to their means, or hold one for each of X's {frame.shape[1]}; got "
+                f"{means!r}."
             )
         means = dict(zip(frame.columns, means, strict=True))
     if not len(means):
@@ -56,14 +57,15 @@ def match_population(X: Any, means: Any) -> Array:
     weights = entropy_weights(np.column_stack(gaps)) if gaps else np.ones(len(frame))
     if weights is None:
         raise ValueError(
-            f"The target means of {listing(list(means.keys()))} are each within range, but together lie outside the "
-            "data: no weighting of these patients has them all. Match fewer columns, or move the targets."
+            f"The target means of {listing(list(means.keys()))} are each within range, but together lie "
+            "outside the data: no weighting of these patients has them all. Match fewer columns, or move "
+            "the targets."
         )
     size = effective_size(weights)
     if size < 0.1 * len(weights):
         warnings.warn(
-            f"The target means are far from the data: the {len(weights):,} patients have an effective sample size of "
-            f"{size:.0f}. Match fewer columns, or find patients more like the trial's.",
+            f"The target means are far from the data: the {len(weights):,} patients have an effective "
+            f"sample size of {size:.0f}. Match fewer columns, or find patients more like the trial's.",
             SmallSampleWarning,
             stacklevel=2,
         )
@@ -100,7 +102,7 @@ def _distances(values: Array, target: Any, what: str) -> Array:
         raise ValueError(f"The {what} cannot be matched: it is missing for every patient.")
     if not (present.min() < target < present.max() or (present == target).all()):
         raise ValueError(
-            f"The target {what} is {target:g}, outside the data, which run from {present.min():g} to {present.max():g}. "
-            "Give a target strictly between them; to leave patients out, take a subset."
+            f"The target {what} is {target:g}, outside the data, which run from {present.min():g} to "
+            f"{present.max():g}. Give a target strictly between them; to leave patients out, take a subset."
         )
     return np.nan_to_num(values - target)

@@ -83,22 +83,23 @@ def make_hypothesis(
     for name, value in (("effect", effect), ("margin", margin)):
         if value is not None and not low < value < high:
             raise ValueError(
-                f"{name}={value:g} is out of reach: with these control patients the effect can only lie between "
-                f"{round(low, 5) + 0:.4g} and {high:.4g}, and no effect is {null:g}. Give it in the estimand's own unit, "
-                "treated against control."
+                f"{name}={value:g} is out of reach: with these control patients the effect can only lie "
+                f"between {round(low, 5) + 0:.4g} and {high:.4g}, and no effect is {null:g}. Give it in the "
+                "estimand's own unit, treated against control."
             )
     if margin is None or margin == null:
         if effect is not None and effect == null:
             raise ValueError(
-                f"effect={effect:g} is the null for this estimand, and no trial can detect it. Give the effect hoped "
-                "for, or a non-inferiority margin."
+                f"effect={effect:g} is the null for this estimand, and no trial can detect it. Give the "
+                "effect hoped for, or a non-inferiority margin."
             )
         direction = alternative.usual_direction if effect is None else float(np.sign(effect - null))
         return Hypothesis(alternative, null, direction, allocation)
     direction = float(np.sign(null - margin))
     if effect is not None and (effect - margin) * direction <= 0:
         raise ValueError(
-            f"effect={effect:g} is on the wrong side of margin={margin:g}. The margin is the worst acceptable effect, "
-            f"so the true one must be {'above' if direction > 0 else 'below'} it, as no effect ({null:g}) is."
+            f"effect={effect:g} is on the wrong side of margin={margin:g}. The margin is the worst "
+            f"acceptable effect, so the true one must be {'above' if direction > 0 else 'below'} it, as no "
+            f"effect ({null:g}) is."
         )
     return Hypothesis(alternative, margin, direction, allocation)

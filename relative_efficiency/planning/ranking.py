@@ -49,7 +49,8 @@ def rank_covariates(
     """
     if not hasattr(estimator, "plan"):
         raise TypeError(
-            f"estimator must be one such as MannWhitney(); got {type(estimator).__name__}. Put a pipeline in its learner."
+            f"estimator must be one such as MannWhitney(); got {type(estimator).__name__}. Put a pipeline "
+            "in its learner."
         )
     check_choice("progress", progress, ("auto", True, False))
     table = as_table(X)

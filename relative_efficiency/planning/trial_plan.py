@@ -25,16 +25,17 @@ GENERAL_ASSUMPTIONS = (
     "The treatment effect does not vary much with the covariates.",
 )
 _NO_EFFECT_SIZE = (
-    "This estimand has no influence function, so a plan cannot work from an effect size. Work out the unadjusted "
-    "size elsewhere, and give it as n_unadjusted."
+    "This estimand has no influence function, so a plan cannot work from an effect size. Work out the "
+    "unadjusted size elsewhere, and give it as n_unadjusted."
 )
 
 
 class TrialPlan(Printable):
     r"""The sizes of a trial, as returned by :meth:`RelativeEfficiencyEstimator.plan`.
 
-    The unadjusted size is :math:`(z_\alpha + z_\beta)^2 (v_1 / \pi + v_0 / (1 - \pi)) / \Delta^2`. An adjusted
-    trial of N patients that fits d slopes has that variance times :math:`\phi (N - 3) / (N - 3 - d)`.
+    The unadjusted size is :math:`(z_\alpha + z_\beta)^2 (v_1 / \pi + v_0 / (1 - \pi)) / \Delta^2`. An
+    adjusted trial of N patients that fits d slopes has that variance times
+    :math:`\phi (N - 3) / (N - 3 - d)`.
 
     Attributes
     ----------
@@ -79,8 +80,8 @@ class TrialPlan(Printable):
         self._margin = None if margin is None else check_number("margin", margin)
         if (effect is None) == (n_unadjusted is None):
             raise ValueError(
-                "Give either effect, in the estimand's own unit, or n_unadjusted, a total size worked out elsewhere; "
-                f"got {'neither' if effect is None else 'both'}."
+                "Give either effect, in the estimand's own unit, or n_unadjusted, a total size worked out "
+                f"elsewhere; got {'neither' if effect is None else 'both'}."
             )
         alternative = forecast.alternative
         self._estimand, self._slopes, self._doubtful = forecast.estimand, forecast.slopes, forecast.doubtful
@@ -224,10 +225,11 @@ class TrialPlan(Printable):
         level = percent_level(self._set.confidence_level)
         if self._saves:
             return (
-                f"Enrol {self.n_conservative:,} patients and adjust, which is {self.n_unadjusted - self.n_conservative:,} "
-                f"fewer than the {self.n_unadjusted:,} of an unadjusted trial. That size keeps its power even if the gain "
-                f"is at the weak end of its {level} interval. The estimate alone would allow {self.n_adjusted:,}, with "
-                "about an even chance of falling short."
+                f"Enrol {self.n_conservative:,} patients and adjust, which is "
+                f"{self.n_unadjusted - self.n_conservative:,} fewer than the {self.n_unadjusted:,} of an "
+                "unadjusted trial. That size keeps its power even if the gain is at the weak end of its "
+                f"{level} interval. The estimate alone would allow {self.n_adjusted:,}, with about an even "
+                "chance of falling short."
             )
         cause = (
             "the price of fitting the slopes in a trial this small cancels the gain that is certain"
@@ -239,7 +241,10 @@ class TrialPlan(Printable):
             if self.n_adjusted < self.n_unadjusted
             else "Adjusting for these covariates is not expected to help: use fewer, or none."
         )
-        return f"No saving is established: {cause}. Enrol the unadjusted {self.n_unadjusted:,} patients. {outlook}"
+        return (
+            f"No saving is established: {cause}. Enrol the unadjusted {self.n_unadjusted:,} patients. "
+            f"{outlook}"
+        )
 
     def _assumptions(self) -> list[str]:
         assumptions = list(GENERAL_ASSUMPTIONS)
@@ -247,17 +252,19 @@ class TrialPlan(Printable):
             assumptions.append(f"Treatment {self._hypothesis.alternative.assumption}.")
         if self._slopes is None:
             assumptions.append(
-                f"The gain is that of a score learned from about {self._external_size:,.0f} patients. A smaller trial "
-                "must reuse that fitted score to reach it."
+                f"The gain is that of a score learned from about {self._external_size:,.0f} patients. A "
+                "smaller trial must reuse that fitted score to reach it."
             )
         elif self._slopes:
             shared = "" if self._allocation == 0.5 else " Separate slopes in unequal arms would cost more."
             assumptions.append(
-                f"The trial fits the same model, and the sizes include the price of its slopes ({self._slopes}).{shared}"
+                "The trial fits the same model, and the sizes include the price of its slopes "
+                f"({self._slopes}).{shared}"
             )
         if self._dropout:
             assumptions.append(
-                f"{100 * self._dropout:g}% of those enrolled give no outcome; every size above allows for them."
+                f"{100 * self._dropout:g}% of those enrolled give no outcome; every size above allows for "
+                "them."
             )
         if self._doubtful:
             assumptions.append(
@@ -276,12 +283,13 @@ class TrialPlan(Printable):
             else f"an effect of {self._effect:g}"
         )
         aim += "" if self._margin is None else f", against a non-inferiority margin of {self._margin:g}"
-        facts = [
-            ("Design", f"power {percent_level(self._target)} for {aim}; {('one', 'two')[self._sides - 1]}-sided alpha "
-             f"{self._alpha:g}; {self._allocation:.0%} treated"),
-            ("Assurance", f"{self.assurance(self.n_recommended):.1%} with {self.n_recommended:,} patients, adjusted (the "
-             "power averaged over the uncertainty in the gain)"),
-        ]  # fmt: skip
+        test = f"{('one', 'two')[self._sides - 1]}-sided alpha {self._alpha:g}"
+        design = f"power {percent_level(self._target)} for {aim}; {test}; {self._allocation:.0%} treated"
+        assurance = (
+            f"{self.assurance(self.n_recommended):.1%} with {self.n_recommended:,} patients, adjusted (the "
+            "power averaged over the uncertainty in the gain)"
+        )
+        facts = [("Design", design), ("Assurance", assurance)]
         return Page(
             f"Trial plan: {self._estimand}",
             self._advice(),

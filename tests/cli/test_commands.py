@@ -58,9 +58,9 @@ def test_json_holds_the_librarys_answer_plan_and_ranking(command, table, csv):
 def test_format_version_1_keeps_its_keys(command, csv):
     result = command.result(csv, ATE)
     promised = (
-        "format_version estimand relative_efficiency std_error confidence_set patients_saved variance_unadjusted "
-        "variance_adjusted n_patients effective_sample_size covariates answer method notes warnings settings data "
-        "plan ranking command versions"
+        "format_version estimand relative_efficiency std_error confidence_set patients_saved "
+        "variance_unadjusted variance_adjusted n_patients effective_sample_size covariates answer method "
+        "notes warnings settings data plan ranking command versions"
     )
     assert result["format_version"] == 1 and set(promised.split()) <= set(result)
 
@@ -68,12 +68,21 @@ def test_format_version_1_keeps_its_keys(command, csv):
 @pytest.mark.parametrize(
     ("flags", "estimator"),
     [
-        ("--adjustment working --no-bias-correction --scale log", AverageTreatmentEffect(adjustment="working", bias_correction=False, ci=Wald("log"))),
-        ("--learner regularized --cv 3 --seed 4 --confidence-level 0.8", AverageTreatmentEffect(learner="regularized", cv=3, random_state=4, confidence_level=0.8)),
+        (
+            "--adjustment working --no-bias-correction --scale log",
+            AverageTreatmentEffect(adjustment="working", bias_correction=False, ci=Wald("log")),
+        ),
+        (
+            "--learner regularized --cv 3 --seed 4 --confidence-level 0.8",
+            AverageTreatmentEffect(learner="regularized", cv=3, random_state=4, confidence_level=0.8),
+        ),
         ("--ci union-with-one", AverageTreatmentEffect(ci=UnionWithOne())),
-        ("--adjustment working --ci double-bootstrap --n-outer 5 --n-inner 40 --trial-size 300", AverageTreatmentEffect(adjustment="working", ci=DoubleBootstrap(5, 40, 300))),
+        (
+            "--adjustment working --ci double-bootstrap --n-outer 5 --n-inner 40 --trial-size 300",
+            AverageTreatmentEffect(adjustment="working", ci=DoubleBootstrap(5, 40, 300)),
+        ),
     ],
-)  # fmt: skip
+)
 def test_flags_reach_the_estimator(command, table, csv, flags, estimator):
     expected = estimator.fit(table[["age", "site"]], table["time"]).confidence_set_.to_dict()
     assert command.result(csv, f"{ATE} {flags}")["confidence_set"] == approx(expected)
@@ -105,7 +114,10 @@ def test_scores_categories_and_a_matched_population(command, table, csv):
 
 
 def test_every_row_is_accounted_for(command, csv):
-    flags = "--estimand ate --outcome age --covariates weight --where arm!=active response=None response=Some response=Marked"
+    flags = (
+        "--estimand ate --outcome age --covariates weight --where arm!=active response=None response=Some "
+        "response=Marked"
+    )
     assert "missing in 1 row (row 6)" in command.error(csv, flags)
     _, out, _ = command.run(csv, flags + " --drop-missing-outcome")
     assert "120 rows read, 20 not chosen by --where, 1 dropped for a missing outcome, 99 used" in out

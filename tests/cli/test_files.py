@@ -212,20 +212,41 @@ def subjects(data):
     ("name", "load", "flags"),
     [
         ("actg175.csv", trials.actg175, "ate --outcome cd420 --where treat=0"),
-        ("ist.csv", trials.stroke, "mann-whitney --outcome OCCODE --missing OCCODE=0 OCCODE=9 --drop-missing-outcome --where RXASP=N RXHEP=N"),
+        (
+            "ist.csv",
+            trials.stroke,
+            "mann-whitney --outcome OCCODE --missing OCCODE=0 OCCODE=9 --drop-missing-outcome --where "
+            "RXASP=N RXHEP=N",
+        ),
         ("strep_tb.csv", trials.streptomycin, "mann-whitney --outcome rad_num --where arm=Control"),
-        ("arthritis_vcd.csv", trials.arthritis, "log-odds-ratio --outcome Improved --levels None Some Marked --where Treatment=Placebo"),
+        (
+            "arthritis_vcd.csv",
+            trials.arthritis,
+            "log-odds-ratio --outcome Improved --levels None Some Marked --where Treatment=Placebo",
+        ),
         ("indo_rct.csv", trials.indomethacin, "difference-in-means --outcome outcome --where rx=0_placebo"),
         ("indo_rct_pep.dta", stata, "difference-in-means --outcome outcome --where group=1"),
         ("opt.csv", trials.periodontal, "ate --outcome V5.PD.avg --drop-missing-outcome --where Group=C"),
         ("colon_death.csv", trials.colon, "rmst --horizon 1825 --time time --event status --where rx=Obs"),
         ("pbc.csv", trials.pbc, "risk-difference --horizon 2555 --time time --event status=2 --where trt=2"),
-        ("lung.csv", cohort("lung.csv", pd.read_csv, "age sex ph.ecog meal.cal", "time", "status", 2), "rmst --horizon 365 --time time --censored status=1"),
-        ("adtte.xpt", trials.cdisc, "relative-risk --horizon 150 --time AVAL --censored CNSR --where TRTP=Placebo"),
+        (
+            "lung.csv",
+            cohort("lung.csv", pd.read_csv, "age sex ph.ecog meal.cal", "time", "status", 2),
+            "rmst --horizon 365 --time time --censored status=1",
+        ),
+        (
+            "adtte.xpt",
+            trials.cdisc,
+            "relative-risk --horizon 150 --time AVAL --censored CNSR --where TRTP=Placebo",
+        ),
         ("adsl.xpt", subjects, "ate --outcome TRTDUR --where TRT01P=Placebo"),
-        ("whas500.sas7bdat", cohort("whas500.sas7bdat", pd.read_sas, "AGE GENDER HR SYSBP BMI CVD", "LENFOL", "FSTAT", 1), "rmst --horizon 1000 --time LENFOL --event FSTAT"),
+        (
+            "whas500.sas7bdat",
+            cohort("whas500.sas7bdat", pd.read_sas, "AGE GENDER HR SYSBP BMI CVD", "LENFOL", "FSTAT", 1),
+            "rmst --horizon 1000 --time LENFOL --event FSTAT",
+        ),
     ],
-)  # fmt: skip
+)
 def test_the_public_trials(command, data, name, load, flags):
     (X, y), words = load(data).control_arm(), flags.split()
     estimator = type(ESTIMATORS[words[0]])(**{"horizon": float(words[2])} if "--horizon" in words else {})

@@ -56,13 +56,24 @@ def test_mord_on_awkward_columns_gives_the_working_model():
 @pytest.mark.parametrize(
     ("kind", "learner"),
     [
-        *((kind, name) for kind in (AverageTreatmentEffect, MannWhitney, RiskDifference) for name in ("regularized", "forest", "ensemble")),
+        *(
+            (kind, name)
+            for kind in (AverageTreatmentEffect, MannWhitney, RiskDifference)
+            for name in ("regularized", "forest", "ensemble")
+        ),
         (MannWhitney, LogisticRegression()),
         (MannWhitney, GridSearchCV(Ridge(), {"alpha": [1, 10]}, cv=2)),
         (MannWhitney, make_pipeline(StandardScaler(), mord.LogisticIT())),
         (MannWhitney, mord.OrdinalRidge()),
         (RiskDifference, CoxnetSurvivalAnalysis(alphas=[0.01])),
-        (RiskDifference, GridSearchCV(make_pipeline(StandardScaler(), CoxPHSurvivalAnalysis()), {"coxphsurvivalanalysis__alpha": [1, 10]}, cv=2)),
+        (
+            RiskDifference,
+            GridSearchCV(
+                make_pipeline(StandardScaler(), CoxPHSurvivalAnalysis()),
+                {"coxphsurvivalanalysis__alpha": [1, 10]},
+                cv=2,
+            ),
+        ),
         (RiskDifference, GridSearchCV(RandomSurvivalForest(15), {"min_samples_leaf": [20]}, cv=2)),
         (RiskDifference, GradientBoostingSurvivalAnalysis(n_estimators=40, max_depth=1, learning_rate=0.3)),
         (RiskDifference, FastSurvivalSVM()),
@@ -70,7 +81,7 @@ def test_mord_on_awkward_columns_gives_the_working_model():
         (RiskDifference, Ridge()),
         (RiskDifference, HistGradientBoostingClassifier(max_iter=40, max_depth=2)),
     ],
-)  # fmt: skip
+)
 def test_each_kind_of_learner_finds_most_of_the_gain(kind, learner):
     estimator, X, y = samples.case(kind, n=400)
     saving = 1 - estimator.fit(X, y).relative_efficiency_
