@@ -142,8 +142,9 @@ def report(cell: Cell, size: int, flags: argparse.Namespace) -> None:
     for estimator in (paper, default):
         if flags.quick and isinstance(estimator.ci, DoubleBootstrap):
             estimator = clone(estimator).set_params(ci__n_outer=5, ci__n_inner=50)
-        # The same name gives both settings the same data sets.
-        results = repeat(partial(fit_once, estimator, design, size), label, runs, flags)
+        # As the seeds follow from the design, every estimand and setting sees the same data sets.
+        once = partial(fit_once, estimator, design, size)
+        results = repeat(once, f"{design.__name__}, n={size}", runs, flags)
         means, errors = figures(results, truth)
         # The printed figure has a Monte Carlo error as large as ours, and is rounded.
         differs = (np.abs(means - printed) > 3 * np.sqrt(2) * errors + 0.0005) & (estimator is paper)

@@ -44,7 +44,11 @@ def test_links_lead_somewhere():
 
 def test_the_reference_names_every_export():
     page = (ROOT / "docs" / "api.md").read_text("utf-8")
-    exports = [*relative_efficiency.__all__, *relative_efficiency.datasets.__all__, *relative_efficiency.plots.__all__]
+    exports = [
+        *relative_efficiency.__all__,
+        *relative_efficiency.datasets.__all__,
+        *relative_efficiency.plots.__all__,
+    ]
     assert [name for name in exports if f"`{name}" not in page] == []
 
 

@@ -20,6 +20,7 @@ _ANALYSES = {
     "conservative": "Adjusted, at the upper limit",
     "optimistic": "Adjusted, at the lower limit",
 }
+_SMALL_TRIAL = 200
 GENERAL_ASSUMPTIONS = (
     "The external patients resemble the trial's, in their covariates and in how these predict the outcome.",
     "The treatment effect does not vary much with the covariates.",
@@ -260,6 +261,11 @@ class TrialPlan(Printable):
             assumptions.append(
                 "The trial fits the same model, and the sizes include the price of its slopes "
                 f"({self._slopes}).{shared}"
+            )
+        if not self._test.uses_t and self._analysed(self.n_adjusted) < _SMALL_TRIAL:
+            assumptions.append(
+                "The estimate is normally distributed. In a trial this small, that can overstate the power "
+                "by a few points."
             )
         if self._dropout:
             assumptions.append(

@@ -89,6 +89,11 @@ def test_the_trial_pays_for_its_slopes():
     assert "reuse that fitted score" in str(fit(AverageTreatmentEffect, cv=5).plan(0.3).to_dict())
 
 
+def test_a_small_trial_on_the_normal_approximation_is_told_so():
+    told = ["trial this small" in str(fit(MannWhitney).plan(effect).to_dict()) for effect in (0.58, 0.68)]
+    assert told == [False, True]
+
+
 def test_a_margin_is_a_distance_like_any_other():
     fitted = fit(AverageTreatmentEffect)
     assert fitted.plan(0, margin=-0.3).n_adjusted == fitted.plan(0.3).n_adjusted
