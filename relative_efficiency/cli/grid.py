@@ -15,7 +15,7 @@ from .table import Request, Table
 Row = tuple[int, Sequence[Any]]
 
 _HEAD = 200
-_TOTALS = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|mean|average|median|sd|count|合计|合計)\W*")
+_TOTALS = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|mean|average|median|count|合计|合計)\W*")
 
 
 def head_of(rows: Iterable[Row], request: Request) -> list[Row]:
@@ -104,5 +104,6 @@ def _refuse_totals(ending: list[tuple[int, Any]], earlier: set[str]) -> None:
         if _TOTALS.fullmatch(folded(first)) and folded(first) not in earlier:
             raise ValueError(
                 f"Row {number} starts with {tidy(first)!r}, so it looks like a summary and not a patient. "
-                f"Delete it, or give the last patient's row, as in --last-row {number - 1}."
+                f"Delete it, or give the last patient's row, as in --last-row {number - 1}. If it is a "
+                f"patient, use --last-row {ending[-1][0]}."
             )

@@ -32,12 +32,10 @@ def linear_start(covariates: Covariates, weights: Array, notes: Notes) -> tuple[
     design, standardiser = standardise(covariates.numbers())
     size = effective_size(weights)
     if size - 1 - design.shape[1] < max(2, size / 5):
-        patients = counted(len(weights), "patient") + (
-            f" (effective size {size:.1f})" if size < len(weights) - 0.01 else ""
-        )
-        raise ValueError(
-            f"Too many columns for the rows: {counted(len(names), 'encoded column')} for {patients}. {_CURE}"
-        )
+        problem = f"{counted(len(names), 'encoded column')} for {counted(len(weights), 'patient')}"
+        if size < len(weights) - 0.01:
+            problem += f" of effective size {size:.1f}. Make population_weight more even, if you can"
+        raise ValueError(f"Too many columns for the rows: {problem}. {_CURE}")
     for columns, reason in (
         (standardiser.constant, "constant"),
         (standardiser.collinear, "collinear with earlier columns"),

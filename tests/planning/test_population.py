@@ -54,6 +54,8 @@ def test_refusals():
     estimator, X, y = samples.case(MannWhitney)
     with pytest.raises(ValueError, match="population_weight is negative"):
         estimator.fit(X, y, X["age"])
+    with pytest.raises(ValueError, match="effective size 1.*more even"):
+        estimator.fit(X, y, np.exp(9 * X["age"]))
     with pytest.raises(ValueError, match="'age' is 9, outside the data"):
         match_population(X, {"age": 9})
     with pytest.raises(ValueError, match="together lie outside"):
