@@ -13,7 +13,8 @@ from relative_efficiency.cli.main import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(
-    r"```(?:python\n(?P<code>[^`]*)|sh\nrelative-efficiency (?P<command>[^`]*))```\n(?:\n```text\n(?P<shown>[^`]*)```)?"
+    r"```(?:python\n(?P<code>[^`]*)|sh\nrelative-efficiency (?P<command>[^`]*))```\n"
+    r"(?:\n```text\n(?P<shown>[^`]*)```)?"
 )
 
 
