@@ -48,11 +48,6 @@ def with_limits(fitted: Any) -> tuple[float, float, float]:
     return fitted.relative_efficiency_, fitted.confidence_set_.low, fitted.confidence_set_.high
 
 
-def mean_with_error(values: np.ndarray, sign: str = "") -> str:
-    """A mean, and its Monte Carlo standard error in brackets."""
-    return f"{np.mean(values):{sign}.3f} ({np.std(values) / np.sqrt(len(values)):.3f})"
-
-
 def heading(title: str, *columns: str) -> None:
     print(f"\n{title}\n")
     row(*columns)

@@ -18,6 +18,7 @@ EXAMPLE = re.compile(
 )
 
 
+@pytest.mark.filterwarnings("ignore:.*(disp|iprint)")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))], ids=lambda page: page.name
 )

@@ -1,7 +1,6 @@
-"""One column of a file, as numbers or as labels. What could be either is an error, never a guess."""
+"""Reading a file's cells as numbers or as labels. What could be either is an error, never a guess."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
@@ -11,77 +10,46 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.notes import Notes, counted, listing
+from ..core.notes import Notes, counted
 from ..inputs.columns import NUMERIC_GAPS
+from .column import Column
 from .names import folded, tidy
-from .numbers import decimal_evidence, parse_number
+from .numbers import decimal_evidence, number_label, parse_number
 from .table import Table
 
 # SAS and Stata have the further missing values .A to .Z.
 _SPECIAL_GAP = re.compile(r"\.[a-z_]", re.IGNORECASE)
-_TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "y": 1.0, "n": 0.0}
 
 
 @dataclass(frozen=True)
-class Column:
-    """``values`` are floats, or objects for labels, with NaN for gaps. ``value_labels`` name some numbers."""
+class _Distinct:
+    """A column's distinct cells, so that each is parsed once. A sheet's own numbers have no text."""
 
-    name: str
-    values: pd.Series
-    value_labels: dict[Any, str]
-    keep_case: bool
-    order: list[Any] | None = None
+    rows: pd.Index
+    codes: Array
+    values: list[Any]
+    texts: list[str]
+    counts: Array
+    present: Array
 
-    @property
-    def numeric(self) -> bool:
-        return self.values.dtype == float
+    def numbers(self, decimal: str) -> Array:
+        pairs = zip(self.values, self.texts, strict=True)
+        parsed = [float(value) if _is_number(value) else parse_number(text, decimal) for value, text in pairs]
+        return np.where(self.present, np.array(parsed, dtype=float), np.nan)
 
-    @property
-    def present(self) -> list[Any]:
-        return sorted(self.values.dropna().unique(), key=None if self.numeric else str)
+    def labels(self, numbers: Array) -> list[str | None]:
+        """Among words, 2 and 2.0 are one label, but 2.1 and 2.10 are two."""
+        labels: list[str | None] = []
+        for text, number, present in zip(self.texts, numbers, self.present, strict=True):
+            plain = not np.isnan(number) and not re.search(r",|\.0*[1-9]", text)
+            labels.append(None if not present else number_label(number) if plain else text)
+        return labels
 
-    def value_for(self, typed: str) -> Any:
-        """The value in this column that the user means by ``typed``, whether or not a row has it."""
-        form = tidy if self.keep_case else folded
-        number = _typed_number(typed)
-        if not self.numeric:
-            spellings = {form(typed), form(typed if number is None else _number_label(number))}
-            return next((label for label in self.present if form(label) in spellings), tidy(typed))
-        named = [code for code, label in self.value_labels.items() if form(label) == form(typed)]
-        if named and number is not None and number != named[0] and number in self.value_labels:
-            raise ValueError(
-                f"In column {self.name!r}, {typed!r} is both a code and the label of code {named[0]:g}. "
-                f"Write {number:.1f} for the code, or {named[0]:.1f} for the label."
-            )
-        return float(named[0]) if named else tidy(typed) if number is None else number
+    def place(self, text: str) -> str:
+        return f"{text!r} in row {self.rows[np.argmax(self.codes == self.texts.index(text))]}"
 
-    def rows_with(self, typed: Sequence[str], flag: str) -> pd.Series:
-        values = [self.value_for(each) for each in typed]
-        for each, value in zip(typed, values, strict=True):
-            if not self.values.isin([value]).any():
-                raise ValueError(
-                    f"{flag}: no row has {each!r} in column {self.name!r}, whose values are "
-                    f"{self.describe(self.present)}."
-                )
-        return self.values.isin(values)
-
-    def as_truths(self) -> pd.Series:
-        """0 and 1 where the column holds them, or true and false, or yes and no. NaN for all else."""
-        if self.numeric:
-            return self.values.where(self.values.isin([0, 1]))
-        return self.values.map(lambda label: _TRUTHS.get(folded(label), np.nan)).astype(float)
-
-    def label(self, value: Any) -> str:
-        return _number_label(value) if self.numeric else str(value)
-
-    def describe(self, values: Sequence[Any]) -> str:
-        if not self.numeric:
-            return listing(values) or "all missing"
-        shown = [
-            self.label(value) + (f" ({self.value_labels[value]!r})" if value in self.value_labels else "")
-            for value in values[:8]
-        ]
-        return ", ".join(shown) + (f" and {len(values) - 8} more" if len(values) > 8 else "") or "all missing"
+    def spread(self, values: list[Any], dtype: type) -> pd.Series:
+        return pd.Series(np.array([*values, np.nan], dtype=dtype)[self.codes], self.rows, dtype=dtype)
 
 
 @dataclass
@@ -113,62 +81,38 @@ class CellReader:
         return Column(title, values.mask(coded), labels, self.keep_case, order)
 
     def _parse(self, name: str, cells: pd.Series, as_labels: bool, cure: str) -> pd.Series:
-        title = self.table.names[name]
-        codes, distinct = pd.factorize(cells.astype(object))
-        counts = np.bincount(codes[codes >= 0], minlength=len(distinct))
-        # Numbers from a sheet are kept as they are; all else is text.
-        texts = ["" if _is_number(cell) else tidy(cell) for cell in distinct]
-        stated, named = ({*map(folded, each[name])} for each in (self.missing, self.typed))
-        written = np.array(
-            [
-                _is_number(cell) or not _is_gap(text, named)
-                for cell, text in zip(distinct, texts, strict=True)
-            ],
-            dtype=bool,
-        )
-        coded = written & np.array([text.casefold() in stated for text in texts], dtype=bool)
-        if coded.any():
-            self._note_coded(title, int(counts[coded].sum()))
-        written &= ~coded
-
-        def place(code: int) -> str:
-            return f"{texts[code]!r} in row {cells.index[np.argmax(codes == code)]}"
-
-        evidence = decimal_evidence(texts)
+        title, found = self.table.names[name], self._distinct(name, cells)
+        evidence = decimal_evidence(found.texts)
         decimal = self.decimal or ("comma" if "comma" in evidence and "point" not in evidence else "point")
-        numbers = _numbers(distinct, texts, decimal, written)
-        words = written & np.isnan(numbers)
-        if words.any() and (as_labels or not _mostly_numbers(counts[written & ~words], counts[words])):
-            labels = [
-                _number_label(number)
-                if not np.isnan(number) and not _has_mark(text)
-                else text
-                if kept
-                else None
-                for text, number, kept in zip(texts, numbers, written, strict=True)
-            ]
-            merged = self._merge_cases(title, labels, counts)
-            return pd.Series(np.array([*merged, np.nan], dtype=object)[codes], cells.index, dtype=object)
-        if self.decimal is None and {"point", "comma"} <= set(evidence):
-            first, second = (place(texts.index(evidence[mark])) for mark in ("point", "comma"))
-            raise ValueError(
-                f"Column {title!r} mixes decimal marks: {first}, and {second}. Correct the cells that are "
-                "wrong."
-            )
+        numbers = found.numbers(decimal)
+        words, counts = found.present & np.isnan(numbers), found.counts
+        if words.any() and (as_labels or not _mostly_numbers(counts[found.present & ~words], counts[words])):
+            return found.spread(self._merge_cases(title, found.labels(numbers), counts), object)
+        if self.decimal is None:
+            _refuse_mixed_marks(title, found, evidence, numbers)
         if words.any():
-            code = int(np.argmax(words))
             others = int(counts[words].sum()) - 1
             raise ValueError(
-                f"Column {title!r} holds numbers, but has {place(code)}"
+                f"Column {title!r} holds numbers, but has {found.place(found.texts[np.argmax(words)])}"
                 + (f", and text in {counted(others, 'other row')}" if others else "")
                 + f". Correct it, or name it with --missing if it means missing{cure}."
             )
         if self.decimal is None and set(evidence) == {"either"} and not as_labels:
-            decimal = self._decimal_elsewhere(
-                title, evidence["either"], place(texts.index(evidence["either"]))
-            )
-            numbers = _numbers(distinct, texts, decimal, written)
-        return pd.Series(np.append(numbers, np.nan)[codes], cells.index)
+            example = evidence["either"]
+            numbers = found.numbers(self._decimal_elsewhere(title, example, found.place(example)))
+        return found.spread(list(numbers), float)
+
+    def _distinct(self, name: str, cells: pd.Series) -> _Distinct:
+        codes, values = pd.factorize(cells.astype(object))
+        counts = np.bincount(codes[codes >= 0], minlength=len(values))
+        texts = ["" if _is_number(value) else tidy(value) for value in values]
+        stated, named = ({*map(folded, each[name])} for each in (self.missing, self.typed))
+        gaps = np.array([_is_gap(text, named) for text in texts], dtype=bool)
+        gaps &= np.array([not _is_number(value) for value in values], dtype=bool)
+        coded = ~gaps & np.array([bool(text) and text.casefold() in stated for text in texts], dtype=bool)
+        if coded.any():
+            self._note_coded(self.table.names[name], int(counts[coded].sum()))
+        return _Distinct(cells.index, codes, list(values), texts, counts, ~gaps & ~coded)
 
     def _decimal_elsewhere(self, title: str, example: str, place: str) -> str:
         """For a column in which every number, such as 1,234, can be read both ways."""
@@ -217,16 +161,21 @@ def _is_gap(text: str, named: set[str]) -> bool:
     return not key or (key not in named and (key in NUMERIC_GAPS or bool(_SPECIAL_GAP.fullmatch(key))))
 
 
-def _has_mark(text: str) -> bool:
-    return "," in text or bool(re.search(r"\.0*[1-9]", text))
-
-
-def _numbers(distinct: Sequence[Any], texts: list[str], decimal: str, written: Array) -> Array:
-    parsed = [
-        float(cell) if _is_number(cell) else parse_number(text, decimal)
-        for cell, text in zip(distinct, texts, strict=True)
-    ]
-    return np.where(written, np.array(parsed, dtype=float), np.nan)
+def _refuse_mixed_marks(title: str, found: _Distinct, evidence: dict[str, str], numbers: Array) -> None:
+    clash = [evidence[mark] for mark in ("point", "comma") if mark in evidence]
+    # Among numbers such as 58.7, one of 61,250 is likelier a slip than a thousand times the rest.
+    sizes = np.abs(numbers)
+    if len(clash) == 1 and "either" in evidence and not ((sizes >= 100) & (sizes < 1000)).any():
+        other = "," if "point" in evidence else "."
+        if other not in clash[0] and abs(numbers[found.texts.index(clash[0])]) < 100:
+            clash += [text for text in found.texts if other in text and "either" in decimal_evidence([text])][
+                :1
+            ]
+    if len(clash) > 1:
+        raise ValueError(
+            f"Column {title!r} mixes decimal marks: {found.place(clash[0])}, and {found.place(clash[1])}. "
+            "Correct the cells that are wrong, or name the mark with --decimal."
+        )
 
 
 def _mostly_numbers(numbers: Array, words: Array) -> bool:
@@ -234,13 +183,3 @@ def _mostly_numbers(numbers: Array, words: Array) -> bool:
     return bool(
         numbers.sum() >= words.sum() or len(numbers) > max(10, len(words)) or len(numbers) > 1 == len(words)
     )
-
-
-def _typed_number(typed: str) -> float | None:
-    text = tidy(typed)
-    truth = {"true": 1.0, "false": 0.0}.get(text.casefold())
-    return truth if truth is not None else parse_number(text, "comma" if "," in text else "point")
-
-
-def _number_label(number: float) -> str:
-    return f"{number:.15g}"

@@ -32,3 +32,7 @@ def decimal_evidence(texts: Iterable[str]) -> dict[str, str]:
             if marks:
                 found.setdefault(marks[0] if len(marks) == 1 else "either", text)
     return found
+
+
+def number_label(number: float) -> str:
+    return f"{number:.15g}"

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.notes import Notes, counted, listing
-from .cells import CellReader, Column
+from .cells import CellReader
+from .column import Column
 from .files import read_table
 from .names import folded
 from .numbers import parse_number
@@ -36,16 +37,11 @@ def read_patients(flags: argparse.Namespace) -> Patients:
     targets = [_condition(text, "--match") for text in flags.match or []]
     status, codes = _event_codes(flags)
     outcomes = [name for name in (flags.outcome, flags.time, status) if name is not None]
-    others = [name for name, _, _ in where + targets] + [flags.population_weight] * bool(
-        flags.population_weight
-    )
-    typed: dict[Any, list[str]] = defaultdict(list)
-    for name, values in [
-        (flags.outcome, flags.levels or []),
-        (status, codes),
-        *((n, [v]) for n, _, v in where),
-    ]:
-        typed[name] += values
+    others = [name for name, _, _ in where + targets]
+    others += [flags.population_weight] if flags.population_weight else []
+    typed = defaultdict(list, {outcomes[-1]: [*(flags.levels or codes)]})
+    for name, _, value in where:
+        typed[name].append(value)
     columns = [*dict.fromkeys(outcomes + flags.covariates + others)]
     request = Request(
         columns,

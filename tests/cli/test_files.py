@@ -146,6 +146,14 @@ def test_an_ambiguous_decimal_mark_names_the_flag_that_settles_it(command, table
     assert command.result(csv, FLAGS + " --decimal point")["relative_efficiency"] == answer(whole)
 
 
+def test_one_slipped_mark_is_not_read_as_thousands(command, table, csv):
+    slipped = table.assign(age=table["age"].astype(object).mask(table.index == 9, "61,250"))
+    csv.write_text(text(slipped), encoding="utf-8")
+    assert re.search("mixes decimal marks.*'61,250' in row 11", command.error(csv, FLAGS))
+    expected = answer(table.assign(age=table["age"].mask(table.index == 9, 61_250)))
+    assert command.result(csv, FLAGS + " --decimal point")["relative_efficiency"] == expected
+
+
 def test_a_row_of_totals_is_not_a_patient(command, table, csv):
     totals = table[:1].assign(name="Total", age=7000.0)
     rows = pd.concat([table.assign(name="x"), totals])[["name", *table]]

@@ -1,0 +1,82 @@
+"""A column once it is read, and which of its values a user means by what they typed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.notes import listing
+from .names import folded, tidy
+from .numbers import number_label, parse_number
+
+_TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "y": 1.0, "n": 0.0}
+
+
+@dataclass(frozen=True)
+class Column:
+    """``values`` are floats, or objects for labels, with NaN for gaps. ``value_labels`` name some numbers."""
+
+    name: str
+    values: pd.Series
+    value_labels: dict[Any, str]
+    keep_case: bool
+    order: list[Any] | None = None
+
+    @property
+    def numeric(self) -> bool:
+        return self.values.dtype == float
+
+    @property
+    def present(self) -> list[Any]:
+        return sorted(self.values.dropna().unique(), key=None if self.numeric else str)
+
+    def value_for(self, typed: str) -> Any:
+        """The value in this column that the user means by ``typed``, whether or not a row has it."""
+        form = tidy if self.keep_case else folded
+        number = _typed_number(typed)
+        if not self.numeric:
+            spellings = {form(typed), form(typed if number is None else number_label(number))}
+            return next((label for label in self.present if form(label) in spellings), tidy(typed))
+        named = [code for code, label in self.value_labels.items() if form(label) == form(typed)]
+        if named and number is not None and number != named[0] and number in self.value_labels:
+            raise ValueError(
+                f"In column {self.name!r}, {typed!r} is both a code and the label of code {named[0]:g}. "
+                f"Write {number:.1f} for the code, or {named[0]:.1f} for the label."
+            )
+        return float(named[0]) if named else tidy(typed) if number is None else number
+
+    def rows_with(self, typed: Sequence[str], flag: str) -> pd.Series:
+        values = [self.value_for(each) for each in typed]
+        for each, value in zip(typed, values, strict=True):
+            if not self.values.isin([value]).any():
+                raise ValueError(
+                    f"{flag}: no row has {each!r} in column {self.name!r}, whose values are "
+                    f"{self.describe(self.present)}."
+                )
+        return self.values.isin(values)
+
+    def as_truths(self) -> pd.Series:
+        """0 and 1 where the column holds them, or true and false, or yes and no. NaN for all else."""
+        if self.numeric:
+            return self.values.where(self.values.isin([0, 1]))
+        return self.values.map(lambda label: _TRUTHS.get(folded(label), np.nan)).astype(float)
+
+    def label(self, value: Any) -> str:
+        return number_label(value) if self.numeric else str(value)
+
+    def describe(self, values: Sequence[Any]) -> str:
+        if not self.numeric:
+            return listing(values) or "all missing"
+        shown = [
+            self.label(value) + (f" ({self.value_labels[value]!r})" if value in self.value_labels else "")
+            for value in values[:8]
+        ]
+        return ", ".join(shown) + (f" and {len(values) - 8} more" if len(values) > 8 else "") or "all missing"
+
+
+def _typed_number(typed: str) -> float | None:
+    text = tidy(typed)
+    truth = {"true": 1.0, "false": 0.0}.get(text.casefold())
+    return truth if truth is not None else parse_number(text, "comma" if "," in text else "point")
