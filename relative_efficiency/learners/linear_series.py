@@ -50,9 +50,8 @@ def fit_series(
 
     if not spread:
         return SeriesFit([], fit), residuals
-    terms = select_terms(
-        family, design, weights, residuals, fit.slopes / spread if slopes is None else slopes, room
-    )
+    importance = fit.slopes / spread if slopes is None else slopes
+    terms = select_terms(family, design, weights, residuals, importance, room, linked=slopes is not None)
     if terms:
         design = extend(design, terms)
         fit = fit_least_squares(design, outcome, weights)
@@ -67,8 +66,8 @@ def describe_series(start: str, names: list[str], terms: list[Term], searched: b
     labels = list(dict.fromkeys(term.describe(names) for term in terms))
     added = ", ".join(labels[:6]) + (" and more" if len(labels) > 6 else "")
     if not terms:
-        return f"{model}; BIC added no further term"
-    return f"{model}; BIC added {counted(len(terms), 'term')} ({added})"
+        return f"{model}; the series added no further term"
+    return f"{model}; the series added {counted(len(terms), 'term')} ({added})"
 
 
 class LinearSeries(ScoreModel):

@@ -14,6 +14,9 @@ _SEARCH_CELLS = 10_000_000
 # A term must rest on about this many patients.
 _LEAST_SUPPORT = 4
 _TRIED_PER_STEP = 3
+# AIC's. A wrong link is common, and under BIC the estimate jumps so far between finding and missing it that
+# the interval covers too seldom.
+_LINK_PENALTY = 2.0
 
 
 @dataclass(frozen=True)
@@ -43,8 +46,12 @@ def select_terms(
     importance: Array,
     room: float,
     events: Array | None = None,
+    linked: bool = True,
 ) -> list[Term]:
-    """At most ``room`` terms to add to the linear start, whose slopes are ``importance``."""
+    """At most ``room`` terms to add to the linear start, whose slopes are ``importance``.
+
+    ``linked`` says that the start has a link function, of which the square of its score is a check.
+    """
     if room < 1 or not design.shape[1]:
         return []
     rows = _search_rows(design, residuals, importance)
@@ -53,7 +60,7 @@ def select_terms(
     weights = weights * size / weights.sum()
     fit = family(rows, weights)
     evidence = size if events is None else max(weights @ events[rows], 2.0)
-    search = _Search(design, weights, fit, np.log(evidence), importance)
+    search = _Search(design, weights, fit, np.log(evidence), importance, linked)
     while len(search.terms) < min(room, MOST_TERMS, size / 10) and search.advance():
         pass
     return search.terms
@@ -79,6 +86,7 @@ class _Search:
         fit: Callable[[Array, Array, Array | None], Step],
         log_size: float,
         importance: Array,
+        linked: bool,
     ) -> None:
         self.design, self.weights, self.fit, self.log_size = design, weights, fit, log_size
         self.linear = linear_terms(design.shape[1])
@@ -87,6 +95,7 @@ class _Search:
         self.candidates: list[Term] = []
         self.pools: list[Array] = []
         self.families = [self.linear, score_terms(design, importance)]
+        self.link_check = [len(self.linear) + 1] if linked and self.families[1] else []
         self._offer([*self.families[0], *self.families[1], *first_candidates(design, importance)])
         self.step = fit(design, np.zeros(len(self.linear), dtype=int), None)
 
@@ -120,8 +129,11 @@ class _Search:
         # A term pays for the search of its own family: the columns, the score, or all the rest.
         sizes = [len(family) for family in self.families]
         others = len(self.candidates) - sum(sizes)
-        penalties = self.log_size + 2 * np.log(np.repeat([*sizes, others * shapes], [*sizes, others]))
+        by_bic = self.log_size + 2 * np.log(np.repeat([*sizes, others * shapes], [*sizes, others]))
         for shape in range(shapes):
+            penalties = by_bic.copy()
+            if shape == 0:
+                penalties[self.link_check] = _LINK_PENALTY
             residuals, variance = (self.weights * part for part in self.step.working(shape))
             basis = np.sqrt(variance)[:, None] * self._basis(shape, variance)
             sums = np.vstack([pool @ np.column_stack([residuals, basis]) for pool in self.pools])

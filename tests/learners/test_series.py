@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from sklearn.base import clone
 
 from benchmarks.designs import Continuous, Ordinal, Survival
 from relative_efficiency import (
@@ -10,6 +11,8 @@ from relative_efficiency import (
     LogOddsRatio,
     RestrictedMeanSurvivalTime,
     RiskDifference,
+    TrialCensoring,
+    datasets,
 )
 from tests import samples
 
@@ -33,6 +36,15 @@ def test_the_series_reaches_the_truth(estimator, design, estimand):
 def test_on_a_linear_truth_the_series_is_nearly_always_the_working_model():
     fits = [AverageTreatmentEffect().fit(*samples.continuous(345, 10, seed)) for seed in range(60)]
     assert np.mean(["no further term" in repr(fit.learners_[0]) for fit in fits]) >= 0.9
+
+
+def test_a_mildly_wrong_link_leaves_no_bias():
+    """The paper's hazard is linear in its covariate, where Cox's is exponential."""
+    estimator = RiskDifference(horizon=3, trial_censoring=TrialCensoring(dropout_rate=0.1))
+    fits = [clone(estimator).fit(*datasets.simulate_survival(500, seed)) for seed in range(60)]
+    assert np.mean(["^2" in repr(fit.learners_[0]) for fit in fits]) > 0.65
+    estimates = [fit.relative_efficiency_ for fit in fits]
+    assert np.mean(estimates) == approx(0.8193, abs=3 * np.std(estimates) / np.sqrt(60))
 
 
 def test_an_outlier_does_not_buy_a_term_of_its_own():
