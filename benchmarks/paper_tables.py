@@ -116,6 +116,8 @@ def cells() -> list[Cell]:
         paper = clone(default).set_params(
             learner=PolynomialCox(), censoring_learner="kaplan-meier", **AS_IN_THE_PAPER
         )
+        # The paper names the logit scale for its ordinal tables alone, and these widths are a plain Wald's.
+        paper.set_params(ci=Wald("identity"))
         found.append((name, truth, datasets.simulate_survival, paper, default, 1000))
     return found
 
