@@ -15,7 +15,7 @@ from relative_efficiency import rank_covariates
 from . import trials
 from .analyses import analyse
 from .designs import ESTIMATORS
-from .harness import heading, quietly, read_flags, row
+from .harness import heading, quietly, read_flags, row, with_limits
 
 # A name, the trial, the estimand, and any horizon.
 TWO_ARMS = [
@@ -34,8 +34,8 @@ TWO_ARMS = [
 ]
 
 
-def estimator_for(estimand: str, horizon: float | None, **parameters: Any) -> Any:
-    return clone(ESTIMATORS[estimand]).set_params(**parameters, **({"horizon": horizon} if horizon else {}))
+def estimator_for(estimand: str, horizon: float | None) -> Any:
+    return clone(ESTIMATORS[estimand]).set_params(**({"horizon": horizon} if horizon else {}))
 
 
 def shown(estimate: float, low: float, high: float) -> str:
@@ -43,8 +43,7 @@ def shown(estimate: float, low: float, high: float) -> str:
 
 
 def fitted(estimator: Any, X: pd.DataFrame, y: Any) -> str:
-    limits = quietly(estimator.fit, X, y).confidence_set_
-    return shown(estimator.relative_efficiency_, limits.low, limits.high)
+    return shown(*with_limits(quietly(estimator.fit, X, y)))
 
 
 def application(title: str, X: pd.DataFrame, y: Any, estimands: list[str], horizon: float | None) -> None:

@@ -15,6 +15,7 @@ from .inputs.follow_up import read_follow_up
 from .inputs.sample import aligned_outcome
 from .planning.forecast import forecast_of
 from .planning.layout import percent_level
+from .planning.ranking import ALONE_COLUMNS
 from .planning.trial_plan import TrialPlan
 
 __all__ = ["plot_forest", "plot_horizon", "plot_power"]
@@ -41,7 +42,7 @@ def plot_forest(results: Any, *, ax: Axes | None = None) -> Axes:
     """
     if isinstance(results, pd.DataFrame):
         table = results
-        if not {"alone", "alone_low", "alone_high"} <= set(table.columns):
+        if not set(ALONE_COLUMNS) <= set(table.columns):
             raise ValueError(
                 f"results has the columns {listing(list(table.columns))}. Give what rank_covariates returns."
             )
@@ -162,9 +163,7 @@ def _table_of_fits(fits: Any) -> pd.DataFrame:
     labels = (
         list(fits) if labelled else [f"{number}. {each.estimand}" for number, each in enumerate(forecasts, 1)]
     )
-    return pd.DataFrame(
-        [each.with_limits() for each in forecasts], pd.Index(labels), ["alone", "alone_low", "alone_high"]
-    )
+    return pd.DataFrame([each.with_limits() for each in forecasts], pd.Index(labels), ALONE_COLUMNS)
 
 
 def _axes(ax: Axes | None, height: float) -> Axes:

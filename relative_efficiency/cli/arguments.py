@@ -114,9 +114,12 @@ def _question(parser: argparse.ArgumentParser) -> None:
     )
     add("--censored", action="append", metavar="COL[=VALUE]", help="or the code of censoring, as in CDISC")
     add("--horizon", type=float, metavar="T", help="when the arms are compared, in the unit of --time")
-    add("--where", **_several("COL=VALUE"),
+    add(
+        "--where",
+        **_several("COL=VALUE"),
         help="keep these rows, such as the control arm. COL!=VALUE leaves rows out, and a column named "
-        "twice may have either value")  # fmt: skip
+        "twice may have either value",
+    )
 
 
 def _reading(parser: argparse.ArgumentParser) -> None:
@@ -134,7 +137,7 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     add("--last-row", type=int, metavar="N", help="the last patient's row, above any totals")
     add("--delimiter", metavar="CHAR", help="between fields; 'tab' for a tab (default: found)")
     add("--decimal", choices=("point", "comma"), help="the decimal mark (default: found)")
-    add("--encoding", metavar="NAME", help="such as utf-8, cp1250 or shift_jis (default: found)")  # fmt: skip
+    add("--encoding", metavar="NAME", help="such as utf-8, cp1250 or shift_jis (default: found)")
 
 
 def _analysis(parser: argparse.ArgumentParser) -> None:
@@ -160,7 +163,7 @@ def _analysis(parser: argparse.ArgumentParser) -> None:
         help="or the trial's expected baseline means; COL=LABEL:SHARE for a label, as in sex=F:0.6",
     )
     add("--seed", type=int, default=0, metavar="N", help="for folds and resamples (default: 0)")
-    add("--jobs", type=int, metavar="N", help="processes; -1 for all cores")  # fmt: skip
+    add("--jobs", type=int, metavar="N", help="processes; -1 for all cores")
 
 
 def _trial_censoring(parser: argparse.ArgumentParser) -> None:
@@ -169,8 +172,11 @@ def _trial_censoring(parser: argparse.ArgumentParser) -> None:
     add("--accrual", type=float, metavar="T", help="the length of its recruitment")
     add("--follow-up", type=float, metavar="T", help="the time from its last entry to its end")
     add("--time-grid", **_several("T"), type=float, help="the spacing of its visits, or their times")
-    add("--censoring-learner", choices=("kaplan-meier", *_LEARNERS),
-        help="the model of the file's own censoring (default: chosen by BIC)")  # fmt: skip
+    add(
+        "--censoring-learner",
+        choices=("kaplan-meier", *_LEARNERS),
+        help="the model of the file's own censoring (default: chosen by BIC)",
+    )
 
 
 def _plan(parser: argparse.ArgumentParser) -> None:

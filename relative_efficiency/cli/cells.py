@@ -1,7 +1,7 @@
 """Reading a file's cells as numbers or as labels. What could be either is an error, never a guess."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -78,7 +78,7 @@ class CellReader:
         coded = values.isin([column.value_for(code) for code in self.missing[name]])
         if coded.any():
             self._note_coded(title, int(coded.sum()))
-        return Column(title, values.mask(coded), labels, self.keep_case, order)
+        return replace(column, values=values.mask(coded))
 
     def _parse(self, name: str, cells: pd.Series, as_labels: bool, cure: str) -> pd.Series:
         title, found = self.table.names[name], self._distinct(name, cells)
@@ -168,9 +168,9 @@ def _refuse_mixed_marks(title: str, found: _Distinct, evidence: dict[str, str], 
     if len(clash) == 1 and "either" in evidence and not ((sizes >= 100) & (sizes < 1000)).any():
         other = "," if "point" in evidence else "."
         if other not in clash[0] and abs(numbers[found.texts.index(clash[0])]) < 100:
-            clash += [text for text in found.texts if other in text and "either" in decimal_evidence([text])][
-                :1
-            ]
+            slips = decimal_evidence(text for text in found.texts if other in text)
+            if "either" in slips:
+                clash.append(slips["either"])
     if len(clash) > 1:
         raise ValueError(
             f"Column {title!r} mixes decimal marks: {found.place(clash[0])}, and {found.place(clash[1])}. "

@@ -17,7 +17,6 @@ from ..summary import Summary
 from .arguments import PROGRAM
 from .files import checksum
 from .patients import read_patients
-from .report import check_destination, write_page
 from .result import Result, Source
 from .settings import make_estimator, plan_arguments
 from .wording import in_flags
@@ -31,6 +30,9 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
     )
     estimator, design, path = make_estimator(flags), plan_arguments(flags), Path(flags.file)
     if flags.report is not None:
+        # Only here, so that a run with no report does not load Matplotlib and Jinja.
+        from .report import check_destination, write_page
+
         check_destination(Path(flags.report))
         if os.path.exists(flags.report) and path.exists() and path.samefile(flags.report):
             raise ValueError(f"--report {flags.report!r} would overwrite the data. Give another name.")

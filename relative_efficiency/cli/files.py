@@ -56,9 +56,9 @@ def read_table(path: Path, request: Request) -> Table:
             raise ValueError(f"{flag} does not apply to {path.name!r}, a {kind} file. Leave it out.")
     if kind == "text":
         return read_text(path, request)
-    return {"xlsx": _workbook, "xls": _workbook, "parquet": _parquet}.get(kind, _statistical)(
-        path, request, kind
-    )
+    if kind in _STATISTICAL:
+        return _statistical(path, request, kind)
+    return _parquet(path, request, kind) if kind == "parquet" else _workbook(path, request, kind)
 
 
 def checksum(path: Path) -> str:

@@ -2,7 +2,7 @@
 
 import argparse
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -215,10 +215,7 @@ def _follow_up(
             f"which is which, with --event {column.name}=VALUE or --censored {column.name}=VALUE."
         )
     event = marked.astype(bool) == bool(flags.event)
-    events, censored = (
-        [value for value in column.present if (column.values[kind] == value).any()]
-        for kind in (event, ~event)
-    )
+    events, censored = (replace(column, values=column.values[kind]).present for kind in (event, ~event))
     reader.notes.add(
         f"In column {column.name!r}, an event is {column.describe(events) if events else 'nothing'}; "
         f"censored is {column.describe(censored) if censored else 'nothing'}."

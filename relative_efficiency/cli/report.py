@@ -17,11 +17,10 @@ from matplotlib.figure import Figure
 
 from ..planning.forecast import forecast_of, last_step
 from ..planning.layout import percent_level
+from ..planning.ranking import ALONE_COLUMNS, RANKING_COLUMNS
 from ..planning.trial_plan import GENERAL_ASSUMPTIONS, TrialPlan
 from ..plots import plot_forest, plot_power
 from .result import Result, versions
-
-_RANKING_COLUMNS = [f"{kind}{limit}" for kind in ("alone", "added") for limit in ("", "_low", "_high")]
 
 
 def write_report(
@@ -55,7 +54,7 @@ def write_report(
     forecast_of(estimator, "estimator")
     if not isinstance(plan, TrialPlan | None):
         raise TypeError(f"plan must be what estimator.plan(...) returns; got {type(plan).__name__}.")
-    if ranking is not None and not (isinstance(ranking, pd.DataFrame) and {*_RANKING_COLUMNS} <= {*ranking}):
+    if ranking is not None and not (isinstance(ranking, pd.DataFrame) and {*RANKING_COLUMNS} <= {*ranking}):
         raise TypeError(f"ranking must be what rank_covariates returns; got {type(ranking).__name__}.")
     fitted = last_step(estimator)
     call = estimator.__repr__(N_CHAR_MAX=5_000)
@@ -93,9 +92,7 @@ def render(result: Result) -> str:
     summary, plan, ranking = result.summary.to_dict(), result.plan, result.ranking
     hull = result.summary._set.hull()
     whole = [[summary["relative_efficiency"], hull.low, hull.high]]
-    pictures = {
-        "fit": _picture(plot_forest, pd.DataFrame(whole, ["All covariates"], _RANKING_COLUMNS[:3]), 1.1)
-    }
+    pictures = {"fit": _picture(plot_forest, pd.DataFrame(whole, ["All covariates"], ALONE_COLUMNS), 1.1)}
     if ranking is not None:
         pictures["ranking"] = _picture(plot_forest, ranking, 1.2 + 0.32 * len(ranking))
     if plan is not None:

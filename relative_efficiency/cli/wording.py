@@ -26,7 +26,7 @@ _NAMED = (
 # What is in quotes is the user's own text, and stays as it is.
 _PATTERN = re.compile(
     rf"(?P<phrase>{'|'.join(map(re.escape, _PHRASES))})"
-    rf"|(?<![\w-])(?<!--where )(?<!--match )(?P<name>{_ASSIGNED})=(?:'(?P<value>[\w-]+)')?"
+    rf"|(?<![\w-])(?P<name>{_ASSIGNED})=(?:'(?P<value>[\w-]+)')?"
     rf"|(?<![\w-])(?P<named>{_NAMED})\b"
     r"|(?<!\w)'[^']*'"
 )

@@ -94,9 +94,9 @@ class _Search:
         self.terms: list[Term] = []
         self.candidates: list[Term] = []
         self.pools: list[Array] = []
-        self.families = [self.linear, score_terms(design, importance)]
-        self.link_check = [len(self.linear) + 1] if linked and self.families[1] else []
-        self._offer([*self.families[0], *self.families[1], *first_candidates(design, importance)])
+        self.of_score = score_terms(design, importance)
+        self.link_check = [len(self.linear) + 1] if linked and self.of_score else []
+        self._offer(self.linear + self.of_score + first_candidates(design, importance))
         self.step = fit(design, np.zeros(len(self.linear), dtype=int), None)
 
     def advance(self) -> bool:
@@ -127,7 +127,7 @@ class _Search:
         # A new shape over time opens once the one before it is in use.
         shapes = min(max((term.shape for term in self.terms), default=0) + 2, self.step.shapes)
         # A term pays for the search of its own family: the columns, the score, or all the rest.
-        sizes = [len(family) for family in self.families]
+        sizes = [len(self.linear), len(self.of_score)]
         others = len(self.candidates) - sum(sizes)
         by_bic = self.log_size + 2 * np.log(np.repeat([*sizes, others * shapes], [*sizes, others]))
         for shape in range(shapes):

@@ -16,6 +16,9 @@ from ..inputs.parameters import check_choice, resolve_seed
 from .comparison import paired_ratio
 from .forecast import Forecast, forecast_of
 
+ALONE_COLUMNS = ["alone", "alone_low", "alone_high"]
+RANKING_COLUMNS = [*ALONE_COLUMNS, "added", "added_low", "added_high"]
+
 
 def rank_covariates(
     estimator: Any, X: Any, y: Any, population_weight: Any = None, *, progress: bool | str = "auto"
@@ -79,8 +82,7 @@ def rank_covariates(
                 [*alone.with_limits(), added.ratio, added.confidence_set.low, added.confidence_set.high]
             )
     index = pd.Index(table.columns if isinstance(table, pd.DataFrame) else columns, name="covariate")
-    names = [f"{kind}{limit}" for kind in ("alone", "added") for limit in ("", "_low", "_high")]
-    ranking = pd.DataFrame(rows or [whole.with_limits() * 2], index=index, columns=names)
+    ranking = pd.DataFrame(rows or [whole.with_limits() * 2], index=index, columns=RANKING_COLUMNS)
     return ranking.sort_values("alone", kind="stable")
 
 
