@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from . import datasets as datasets
     from . import plots as plots
     from .base import RelativeEfficiencyEstimator as RelativeEfficiencyEstimator
-    from .cli.report import write_report as write_report
     from .estimands.continuous import AverageTreatmentEffect as AverageTreatmentEffect
     from .estimands.custom import CustomEstimand as CustomEstimand
     from .estimands.ordinal import DifferenceInMeans as DifferenceInMeans
@@ -39,11 +38,12 @@ if TYPE_CHECKING:
     from .planning.population import match_population as match_population
     from .planning.ranking import rank_covariates as rank_covariates
     from .planning.trial_plan import TrialPlan as TrialPlan
+    from .report.html_page import write_report as write_report
 
 # Names load on first use, so that `--help` and bootstrap workers start without scikit-learn.
 _EXPORTS = {
     "base": ["RelativeEfficiencyEstimator"],
-    "cli.report": ["write_report"],
+    "report.html_page": ["write_report"],
     "estimands.continuous": ["AverageTreatmentEffect"],
     "estimands.custom": ["CustomEstimand"],
     "estimands.ordinal": ["DifferenceInMeans", "LogOddsRatio", "MannWhitney"],

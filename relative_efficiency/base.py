@@ -14,7 +14,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from .core.alternatives import Alternative
 from .core.arrays import Array
-from .core.notes import Notes, quoted
 from .core.trials import Trials
 from .core.variances import Variances
 from .exceptions import SeparationWarning
@@ -23,9 +22,10 @@ from .inference.strategy import Evidence, Inference
 from .inputs.covariates import Covariates, as_table, column_names
 from .inputs.parameters import check_choice, check_number, resolve_seed
 from .inputs.sample import Sample, aligned_outcome, read_new_table, read_sample
-from .planning.forecast import Forecast
+from .planning.fit_record import Forecast
 from .planning.trial_plan import TrialPlan
 from .summary import Summary
+from .text.notes import Notes, quoted
 
 # Real baseline covariates never remove this much of the variance.
 _TOO_GOOD = 0.01

@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from sklearn.base import clone
 
-from .core.notes import listing
 from .inputs.covariates import as_table
 from .inputs.follow_up import read_follow_up
 from .inputs.sample import aligned_outcome
-from .planning.forecast import forecast_of
-from .planning.layout import percent_level
+from .planning.fit_record import forecast_of
 from .planning.ranking import ALONE_COLUMNS
 from .planning.trial_plan import TrialPlan
+from .text.notes import listing
+from .text.page import percent_level
 
 __all__ = ["plot_forest", "plot_horizon", "plot_power"]
 

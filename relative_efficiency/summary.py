@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from .core.notes import Note, listing
 from .inference.confidence_set import ConfidenceSet
-from .planning.layout import Page, Printable, percent_level
+from .text.notes import Note, listing
+from .text.page import Page, Printable, percent_level
 
 DIRECTION = (
     "adjusted variance over unadjusted, so below 1 is a gain (some software reports the reciprocal). The "

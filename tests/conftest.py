@@ -1,7 +1,14 @@
+import json
+import shlex
+
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
 from benchmarks.harness import DATA
+from relative_efficiency import MannWhitney
+from relative_efficiency.cli.main import main
+from tests import samples
 
 settings.register_profile(
     "seeded", derandomize=True, max_examples=15, deadline=None, suppress_health_check=[HealthCheck.too_slow]
@@ -15,3 +22,49 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the public trials are not in ../shared/data")
     return DATA
+
+
+class Command:
+    def __init__(self, capsys):
+        self.capsys = capsys
+
+    def run(self, path, flags):
+        status = main(["estimate", str(path), *shlex.split(flags)])
+        return status, *self.capsys.readouterr()
+
+    def result(self, path, flags):
+        status, out, err = self.run(path, flags + " --json")
+        assert status == 0, err
+        return json.loads(out)
+
+    def error(self, path, flags):
+        status, out, err = self.run(path, flags)
+        assert (status, out, err.count("\n")) == (2, "", 1), err
+        return err
+
+
+@pytest.fixture
+def command(capsys):
+    return Command(capsys)
+
+
+@pytest.fixture
+def table():
+    """A clean table with the usual traps: accents, a gap, thousands, and a level called None."""
+    _, X, y = samples.case(MannWhitney, n=120)
+    table = X.assign(
+        age=(60 + 10 * X["age"]).round(2).mask(X.index == 4),
+        weight=(3000 + 500 * X["weight"]).round(),
+        smoker=np.where(X["smoker"] > 0, "Zürich", "Genève"),
+        response=np.array(["None", "None", "Some", "Marked", "Marked"])[y],
+        arm=["control"] * 100 + ["active"] * 20,
+    )
+    return table.rename(columns={"smoker": "site"}).join(
+        samples.censored(120)[1].round(4).astype({"event": int})
+    )
+
+
+@pytest.fixture
+def csv(table, tmp_path):
+    table.to_csv(tmp_path / "trial.csv", index=False)
+    return tmp_path / "trial.csv"

@@ -1,10 +1,12 @@
 import ast
+import re
 from pathlib import Path
 
 import relative_efficiency
 
 LAYERS = [
     "exceptions",
+    "text",
     "core",
     "inputs",
     "learners",
@@ -12,9 +14,12 @@ LAYERS = [
     "planning",
     "summary",
     "base",
+    "outcomes",
     "estimands",
     "datasets",
     "plots",
+    "report",
+    "files",
     "cli",
     "__main__",
 ]
@@ -32,3 +37,8 @@ def test_imports_run_one_way():
 def test_every_export_loads_and_has_an_example():
     for name in relative_efficiency.__all__:
         assert name.endswith("Warning") or ">>>" in getattr(relative_efficiency, name).__doc__, name
+
+
+def test_the_mathematics_has_no_pandas_estimator_or_wording():
+    for path in (Path(relative_efficiency.__file__).parent / "core").glob("*.py"):
+        assert not re.search(r"(import|from) (pandas|sklearn|\.\.)", path.read_text("utf-8")), path

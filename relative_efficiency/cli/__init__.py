@@ -1,1 +1,1 @@
-"""The command line: arguments, users' files and the report. It holds no statistics."""
+"""The command line: flags and commands, and nothing else."""

@@ -5,7 +5,7 @@ import difflib
 from typing import Any, NoReturn
 
 from .. import __version__
-from .limits import MOST_MEGABYTES
+from ..files.limits import MOST_MEGABYTES
 
 PROGRAM = "relative-efficiency"
 ESTIMANDS = {

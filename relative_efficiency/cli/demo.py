@@ -12,9 +12,9 @@ from ..estimands.ordinal import MannWhitney
 from ..estimands.survival import RelativeRisk
 from ..inputs.trial_censoring import TrialCensoring
 from ..planning.ranking import rank_covariates
+from ..report.html_page import check_destination, write_page
+from ..report.result import Result
 from .arguments import PROGRAM
-from .report import check_destination, write_page
-from .result import Result
 
 
 def run_demo(report: str | None) -> None:

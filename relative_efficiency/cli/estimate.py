@@ -9,15 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..core.notes import Note, Notes
 from ..exceptions import RelativeEfficiencyWarning
+from ..files.formats import checksum
 from ..planning.population import match_population
 from ..planning.ranking import rank_covariates
+from ..report.result import Result, Source
 from ..summary import Summary
+from ..text.notes import Note, Notes
 from .arguments import PROGRAM
-from .files import checksum
 from .patients import read_patients
-from .result import Result, Source
 from .settings import make_estimator, plan_arguments
 from .wording import in_flags
 
@@ -31,7 +31,7 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
     estimator, design, path = make_estimator(flags), plan_arguments(flags), Path(flags.file)
     if flags.report is not None:
         # Only here, so that a run with no report does not load Matplotlib and Jinja.
-        from .report import check_destination, write_page
+        from ..report.html_page import check_destination, write_page
 
         check_destination(Path(flags.report))
         if os.path.exists(flags.report) and path.exists() and path.samefile(flags.report):

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.notes import Notes, counted, listing
-from .cells import CellReader
-from .column import Column
-from .files import read_table
-from .names import folded
-from .numbers import parse_number
-from .table import Request
+from ..files.cells import CellReader
+from ..files.column import Column
+from ..files.formats import read_table
+from ..files.names import folded
+from ..files.numbers import parse_number
+from ..files.table import Request
+from ..text.notes import Notes, counted, listing
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""The public estimators, one file for each kind of outcome."""
+"""The public estimators. Each says what its effect is."""

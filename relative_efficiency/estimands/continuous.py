@@ -2,11 +2,11 @@
 
 from ..core.alternatives import LocationShift
 from ..core.arrays import weighted_mean
-from ..core.notes import Notes
 from ..inputs.outcomes import read_numbers, refuse_constant
 from ..inputs.sample import Sample
 from ..learners.score_models import Target
-from .fully_observed import FullyObservedEstimator, ScoredOutcome
+from ..outcomes.scored import FullyObservedEstimator, ScoredOutcome
+from ..text.notes import Notes
 
 
 class AverageTreatmentEffect(FullyObservedEstimator):

@@ -10,13 +10,13 @@ import pandas as pd
 
 from ..base import Analysis, RelativeEfficiencyEstimator
 from ..core.arrays import Array, blocks
-from ..core.notes import Notes
 from ..core.resampling import EstimatorError
 from ..core.standardise import standardise
 from ..core.trials import Trials
 from ..inputs.covariates import take_rows
 from ..inputs.sample import Sample
 from ..inputs.values import as_floats, factorise, refuse_gaps
+from ..text.notes import Notes
 
 TrialEstimator = Callable[[Any, Array, Any], float]
 

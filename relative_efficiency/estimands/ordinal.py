@@ -10,15 +10,15 @@ import numpy as np
 from ..core.alternatives import OddsShift
 from ..core.arrays import Array, effective_size
 from ..core.contrasts import Contrast, LogOddsContrast, MannWhitneyContrast, MeanScoreContrast
-from ..core.notes import Notes, counted, listing, quoted
 from ..core.ordinal import empirical_cdf
 from ..exceptions import SmallSampleWarning
 from ..inputs.covariates import MOST_CELLS
 from ..inputs.outcomes import Levels, level_utilities, read_levels
 from ..inputs.sample import Sample
-from ..learners.adapters import MOST_LEVELS
+from ..learners.adapters.scores import MOST_LEVELS
 from ..learners.score_models import FEW_LEVELS, Target
-from .fully_observed import FullyObservedEstimator, ScoredOutcome
+from ..outcomes.scored import FullyObservedEstimator, ScoredOutcome
+from ..text.notes import Notes, counted, listing, quoted
 
 _HANDFUL = 10
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.arrays import Array
-from .time_to_event import SurvivalEstimator
+from ..outcomes.censored import SurvivalEstimator
 
 
 class RiskDifference(SurvivalEstimator):

@@ -3,7 +3,7 @@
 import copy
 from typing import Any
 
-from ..core.notes import listing, quoted
+from ..text.notes import listing, quoted
 from .double_bootstrap import DoubleBootstrap
 from .strategy import ConfidenceStrategy
 from .union_with_one import UnionWithOne

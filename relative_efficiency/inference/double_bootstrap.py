@@ -7,11 +7,11 @@ from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
 
 from ..core import intervals
-from ..core.notes import Notes, counted
 from ..core.resampling import EstimatorError, Replicate, Simulation
 from ..core.variances import SMALLEST_RATIO
 from ..exceptions import IntervalWarning
 from ..inputs.parameters import check_choice, check_count, check_number
+from ..text.notes import Notes, counted
 from .confidence_set import ConfidenceSet
 from .strategy import Bootstrap, ConfidenceStrategy, Evidence, Inference
 

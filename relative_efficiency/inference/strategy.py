@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from sklearn.base import BaseEstimator
 
 from ..core.arrays import Array, effective_size
-from ..core.notes import Notes
 from ..core.trials import Trials
 from ..core.variances import Variances, standard_error
+from ..text.notes import Notes
 from .confidence_set import ConfidenceSet
 
 

@@ -1,9 +1,9 @@
 """Intervals from the influence function's standard error."""
 
 from ..core import intervals
-from ..core.notes import Notes
 from ..exceptions import IntervalWarning
 from ..inputs.parameters import check_choice
+from ..text.notes import Notes
 from .confidence_set import ConfidenceSet
 from .strategy import ConfidenceStrategy, Evidence
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.notes import Notes, counted, quoted
+from ..text.notes import Notes, counted, quoted
 from .values import as_floats, factorise, rows_where
 
 MOST_CATEGORIES = 1_000

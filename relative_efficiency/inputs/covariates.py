@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..core.arrays import Array
-from ..core.notes import Notes, listing
+from ..text.notes import Notes, listing
 from .columns import CategoricalColumn, NumericColumn, learn_column, refuse_identifier
 from .values import LARGEST_NUMBER
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.notes import listing
 from ..core.time_grid import regular_visits, visits_to_horizon
+from ..text.notes import listing
 from .parameters import check_number
 from .values import as_series, complete_numbers, factorise, rows_where
 

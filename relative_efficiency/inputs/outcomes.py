@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.notes import Notes, listing, quoted
+from ..text.notes import Notes, listing, quoted
 from .values import as_series, complete_numbers, factorise, refuse_gaps, rows_where, trimmed
 
 

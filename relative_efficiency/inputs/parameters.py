@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.notes import listing, quoted
+from ..text.notes import listing, quoted
 
 
 def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:

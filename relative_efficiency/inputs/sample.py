@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.notes import Notes, counted, quoted
+from ..text.notes import Notes, counted, quoted
 from .covariates import Covariates, as_table, take_rows
 from .values import as_series, complete_numbers, rows_where
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.notes import counted, listing, quoted
+from ..text.notes import counted, listing, quoted
 
 # Squares of larger numbers overflow.
 LARGEST_NUMBER = 1e100

@@ -2,17 +2,17 @@
 
 from typing import Any
 
-from ..core.notes import Notes, listing, quoted
 from ..exceptions import OverfittingWarning
-from .adapters import ForeignScoreModel
-from .censoring import CensoringByBic
-from .cox_series import CoxSeries, KaplanMeier, SurvivalModel
-from .foreign import seeded_clone
-from .linear_series import LinearSeries
-from .ordinal_series import OrdinalSeries
+from ..text.notes import Notes, listing, quoted
+from .adapters.handling import seeded_clone
+from .adapters.scores import ForeignScoreModel
+from .adapters.survival import adapt_survival_learner
 from .presets import PRESETS, preset
 from .score_models import Model, ScoreModel, Target
-from .survival_adapters import adapt_survival_learner
+from .series.censoring import CensoringByBic
+from .series.cox import CoxSeries, KaplanMeier, SurvivalModel
+from .series.least_squares import LinearSeries
+from .series.proportional_odds import OrdinalSeries
 from .survival_presets import survival_preset
 
 

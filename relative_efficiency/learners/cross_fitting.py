@@ -9,9 +9,9 @@ import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
 from ..core.arrays import Array
-from ..core.notes import Notes, counted, quoted
 from ..inputs.parameters import check_count
-from .foreign import seeded_splitter
+from ..text.notes import Notes, counted, quoted
+from .adapters.handling import seeded_splitter
 from .score_models import Model
 
 Folds = list[tuple[Array, Array]]

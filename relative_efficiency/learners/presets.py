@@ -13,9 +13,9 @@ from sklearn.model_selection import KFold
 from sklearn.preprocessing import StandardScaler
 
 from ..core.arrays import Array
-from ..core.notes import Notes
+from ..text.notes import Notes
+from .adapters.handling import fit_foreign
 from .cross_fitting import stratified_folds
-from .foreign import fit_foreign
 
 PRESETS = ("regularized", "forest", "ensemble")
 _PENALTIES = np.logspace(4, -1, 11)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, effective_size
-from ..core.notes import Notes
 from ..core.variances import degrees_of_freedom_factor
 from ..inputs.covariates import Covariates
+from ..text.notes import Notes
 
 # Past this many levels an outcome is modelled as a number, unless the working model is asked for.
 FEW_LEVELS = 20

@@ -9,16 +9,16 @@ from sksurv.linear_model import CoxnetSurvivalAnalysis
 
 from ..core.arrays import Array
 from ..core.cox import CoxFit, RiskSets
-from ..core.notes import Notes
 from ..core.standardise import standardise
 from ..core.time_grid import make_grid
 from ..inputs.columns import NumericColumn
 from ..inputs.covariates import Covariates, Encoding
 from ..inputs.follow_up import FollowUp
-from .cox_series import CoxSeries, KaplanMeier, SurvivalModel
+from ..text.notes import Notes
+from .adapters.survival import ForeignSurvivalModel
 from .cross_fitting import stratified_folds
 from .presets import leaf_size
-from .survival_adapters import ForeignSurvivalModel
+from .series.cox import CoxSeries, KaplanMeier, SurvivalModel
 
 # Every node of a survival tree stores a curve, so the forest sees few distinct times.
 _FOREST_TIMES = 40

@@ -8,8 +8,8 @@ import numpy as np
 from ..core import intervals
 from ..core.variances import standard_error
 from ..inference.confidence_set import ConfidenceSet
-from .forecast import Forecast, forecast_of
-from .layout import Page, Printable, percent_level
+from ..text.page import Page, Printable, percent_level
+from .fit_record import Forecast, forecast_of
 
 
 @dataclass(frozen=True, repr=False)

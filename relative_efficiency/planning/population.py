@@ -9,11 +9,11 @@ import pandas as pd
 
 from ..core.arrays import Array, effective_size
 from ..core.balancing import entropy_weights
-from ..core.notes import listing, quoted
 from ..exceptions import SmallSampleWarning
 from ..inputs.covariates import as_table
 from ..inputs.parameters import check_number
 from ..inputs.values import as_floats, factorise, trimmed
+from ..text.notes import listing, quoted
 
 
 def match_population(X: Any, means: Any) -> Array:

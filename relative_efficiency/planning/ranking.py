@@ -14,7 +14,7 @@ from ..inference.double_bootstrap import SECONDS_BEFORE_PROGRESS
 from ..inputs.covariates import as_table
 from ..inputs.parameters import check_choice, resolve_seed
 from .comparison import paired_ratio
-from .forecast import Forecast, forecast_of
+from .fit_record import Forecast, forecast_of
 
 ALONE_COLUMNS = ["alone", "alone_low", "alone_high"]
 RANKING_COLUMNS = [*ALONE_COLUMNS, "added", "added_low", "added_high"]

@@ -10,8 +10,8 @@ from scipy.special import ndtri
 
 from ..core.intervals import normal_quantile
 from ..inputs.parameters import check_choice, check_count, check_number
-from .forecast import Forecast
-from .layout import Page, Printable, percent_level
+from ..text.page import Page, Printable, percent_level
+from .fit_record import Forecast
 from .power import MOST_PATIENTS, TrialTest, make_hypothesis
 
 _ANALYSES = {

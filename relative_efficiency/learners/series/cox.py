@@ -5,17 +5,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.arrays import Array, effective_size
-from ..core.cox import CoxFit, RiskSets
-from ..core.cox_sensitivity import CoxSensitivity
-from ..core.notes import Notes, listing
-from ..exceptions import ConvergenceWarning, SeparationWarning
-from ..inputs.covariates import Covariates
-from ..inputs.follow_up import FollowUp
+from ...core.arrays import Array, effective_size
+from ...core.cox import CoxFit, RiskSets
+from ...core.cox_sensitivity import CoxSensitivity
+from ...exceptions import ConvergenceWarning, SeparationWarning
+from ...inputs.covariates import Covariates
+from ...inputs.follow_up import FollowUp
+from ...text.notes import Notes, listing
+from ..score_models import Model
 from .basis import Term, extend
-from .linear_series import describe_series
+from .least_squares import describe_series
 from .linear_start import linear_start, note_thin_data
-from .score_models import Model
 from .search import Step, select_terms
 
 

@@ -8,15 +8,15 @@ import pandas as pd
 from scipy import sparse
 from sklearn.pipeline import Pipeline
 
-from ..core.arrays import Array, blocks
-from ..core.cox import CoxCurves, CoxFit, RiskSets
-from ..core.notes import Notes
-from ..core.time_grid import make_grid
-from ..inputs.covariates import Covariates, take_rows
-from ..inputs.follow_up import FollowUp
-from .adapters import Foreign
-from .cox_series import SurvivalModel
-from .foreign import checked_predictions, comes_from, final_step, fit_foreign, is_search
+from ...core.arrays import Array, blocks
+from ...core.cox import CoxCurves, CoxFit, RiskSets
+from ...core.time_grid import make_grid
+from ...inputs.covariates import Covariates, take_rows
+from ...inputs.follow_up import FollowUp
+from ...text.notes import Notes
+from ..series.cox import SurvivalModel
+from .handling import checked_predictions, comes_from, final_step, fit_foreign, is_search
+from .scores import Foreign
 
 _COX_MODELS = ("CoxPHSurvivalAnalysis", "CoxnetSurvivalAnalysis")
 _MOST_PERIODS = 12

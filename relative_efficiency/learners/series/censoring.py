@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..core.arrays import Array, effective_size
-from ..core.cox import CoxCurves, CoxFit, RiskSets
-from ..core.notes import Notes, listing
-from ..core.standardise import standardise
-from ..inputs.covariates import Covariates
-from ..inputs.follow_up import FollowUp
-from .cox_series import KaplanMeier
+from ...core.arrays import Array, effective_size
+from ...core.cox import CoxCurves, CoxFit, RiskSets
+from ...core.standardise import standardise
+from ...inputs.covariates import Covariates
+from ...inputs.follow_up import FollowUp
+from ...text.notes import Notes, listing
+from .cox import KaplanMeier
 from .linear_start import MOST_SLOPES
 
 # Each covariate of the censoring model needs this many censored patients.

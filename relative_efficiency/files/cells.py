@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.notes import Notes, counted
 from ..inputs.columns import NUMERIC_GAPS
+from ..text.notes import Notes, counted
 from .column import Column
 from .names import folded, tidy
 from .numbers import decimal_evidence, number_label, parse_number

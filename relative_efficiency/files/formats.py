@@ -13,8 +13,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..core.notes import listing
 from ..inputs.covariates import MOST_PATIENTS
+from ..text.notes import listing
 from .grid import Row, find_header, head_of, read_grid
 from .limits import MOST_MEGABYTES
 from .names import find_column, folded, tidy

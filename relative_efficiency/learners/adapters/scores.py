@@ -7,11 +7,12 @@ from sklearn.base import is_classifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
-from ..core.arrays import Array
-from ..core.notes import Notes
-from ..core.standardise import Standardiser, standardise
-from ..inputs.covariates import Covariates
-from .foreign import (
+from ...core.arrays import Array
+from ...core.standardise import Standardiser, standardise
+from ...inputs.covariates import Covariates
+from ...text.notes import Notes
+from ..score_models import Model, ScoreModel, Target
+from .handling import (
     checked_predictions,
     comes_from,
     final_step,
@@ -21,7 +22,6 @@ from .foreign import (
     is_search,
     learner_name,
 )
-from .score_models import Model, ScoreModel, Target
 
 MOST_LEVELS = 200
 

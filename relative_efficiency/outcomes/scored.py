@@ -12,17 +12,17 @@ from ..base import Analysis, RelativeEfficiencyEstimator
 from ..core.alternatives import Alternative
 from ..core.arrays import Array, weighted_mean
 from ..core.contrasts import Contrast
-from ..core.notes import Notes, quoted
 from ..core.ordinal import marginal_moments, score_influence
 from ..core.trials import Trials, WorkingModelTrials
 from ..core.variances import Variances
 from ..inputs.parameters import check_choice
 from ..inputs.sample import Sample
-from ..learners.adapters import ConstantScore
+from ..learners.adapters.scores import ConstantScore
 from ..learners.choice import check_learner, describe_correction, is_series, note_overfitting, score_model
 from ..learners.cross_fitting import CrossFit, Folds, cross_fit, make_folds
-from ..learners.linear_start import linear_start
 from ..learners.score_models import InSample, ScoreModel, Target
+from ..learners.series.linear_start import linear_start
+from ..text.notes import Notes, quoted
 
 
 @dataclass(frozen=True)

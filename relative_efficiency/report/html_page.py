@@ -15,11 +15,11 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..planning.forecast import forecast_of, last_step
-from ..planning.layout import percent_level
+from ..planning.fit_record import forecast_of, last_step
 from ..planning.ranking import ALONE_COLUMNS, RANKING_COLUMNS
 from ..planning.trial_plan import GENERAL_ASSUMPTIONS, TrialPlan
 from ..plots import plot_forest, plot_power
+from ..text.page import percent_level
 from .result import Result, versions
 
 

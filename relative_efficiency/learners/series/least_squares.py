@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, effective_size, weighted_mean
-from ..core.least_squares import LinearFit, fit_least_squares
-from ..core.notes import Notes, counted
-from ..inputs.covariates import Covariates
+from ...core.arrays import Array, effective_size, weighted_mean
+from ...core.least_squares import LinearFit, fit_least_squares
+from ...inputs.covariates import Covariates
+from ...text.notes import Notes, counted
+from ..score_models import InSample, ScoreModel, Target
 from .basis import Term, extend
 from .linear_start import linear_start, note_thin_data
-from .score_models import InSample, ScoreModel, Target
 from .search import Step, select_terms
 
 

@@ -8,17 +8,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.arrays import Array, effective_size, weighted_mean
-from ..core.notes import Notes, counted, listing
-from ..core.ordinal import WorkingModelFit
-from ..core.proportional_odds import ProportionalOdds, cumulative_probabilities
-from ..core.variances import degrees_of_freedom_factor
-from ..exceptions import ConvergenceWarning, SeparationWarning
-from ..inputs.covariates import Covariates
+from ...core.arrays import Array, effective_size, weighted_mean
+from ...core.ordinal import WorkingModelFit
+from ...core.proportional_odds import ProportionalOdds, cumulative_probabilities
+from ...core.variances import degrees_of_freedom_factor
+from ...exceptions import ConvergenceWarning, SeparationWarning
+from ...inputs.covariates import Covariates
+from ...text.notes import Notes, counted, listing
+from ..score_models import InSample, ScoreModel, Target
 from .basis import Term, extend
-from .linear_series import SeriesFit, describe_series, fit_series
+from .least_squares import SeriesFit, describe_series, fit_series
 from .linear_start import linear_start, note_thin_data
-from .score_models import InSample, ScoreModel, Target
 from .search import Step, select_terms
 
 

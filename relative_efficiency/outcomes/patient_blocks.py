@@ -13,8 +13,8 @@ from ..core.time_grid import TimeGrid
 from ..inputs.covariates import Covariates
 from ..inputs.follow_up import FollowUp
 from ..inputs.trial_censoring import chance_uncensored
-from ..learners.cox_series import SurvivalModel
 from ..learners.cross_fitting import CrossFit
+from ..learners.series.cox import SurvivalModel
 
 _CELLS_PER_BLOCK = 2**19
 

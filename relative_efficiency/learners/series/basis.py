@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
+from ...core.arrays import Array
 
 # Products are tried among this many of the most prognostic columns, and bends among twice as many.
 _MOST_PAIRED = 30

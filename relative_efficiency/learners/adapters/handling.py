@@ -9,8 +9,8 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from ..core.arrays import Array
-from ..core.notes import Notes
+from ...core.arrays import Array
+from ...text.notes import Notes
 
 # These cannot overfit more than their number of slopes says.
 _LINEAR = {

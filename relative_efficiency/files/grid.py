@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..core.notes import counted, listing
+from ..text.notes import counted, listing
 from .names import find_column, folded, tidy
 from .table import Request, Table
 

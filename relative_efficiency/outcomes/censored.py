@@ -12,7 +12,6 @@ from sklearn.base import clone
 from ..base import Analysis, RelativeEfficiencyEstimator
 from ..core.alternatives import HazardShift
 from ..core.arrays import Array, blocks
-from ..core.notes import Notes, counted
 from ..core.survival import Marginal, loss_gradients, patient_losses, survival_variances
 from ..core.time_grid import make_grid, surrounding_visits
 from ..core.trials import Trials
@@ -29,9 +28,10 @@ from ..learners.choice import (
     note_overfitting,
     survival_model,
 )
-from ..learners.cox_series import KaplanMeier, SurvivalModel
 from ..learners.cross_fitting import CrossFit, cross_fit, make_folds
-from .survival_curves import BlockWalker, Curves, plain_curves
+from ..learners.series.cox import KaplanMeier, SurvivalModel
+from ..text.notes import Notes, counted
+from .patient_blocks import BlockWalker, Curves, plain_curves
 
 _FEW_EVENTS = 20
 _FEW_AT_RISK = 15

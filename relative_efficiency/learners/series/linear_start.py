@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from ..core.arrays import Array, effective_size
-from ..core.notes import Notes, counted, listing
-from ..core.standardise import Standardiser, standardise
-from ..exceptions import SmallSampleWarning
-from ..inputs.covariates import Covariates
+from ...core.arrays import Array, effective_size
+from ...core.standardise import Standardiser, standardise
+from ...exceptions import SmallSampleWarning
+from ...inputs.covariates import Covariates
+from ...text.notes import Notes, counted, listing
 
 MOST_SLOPES = 2_000
 _CURE = "Use fewer covariates, or learner='regularized' (with adjustment='full')."

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from .. import __version__
-from ..core.notes import counted
-from ..planning.layout import Page, percent_level
 from ..planning.trial_plan import TrialPlan
 from ..summary import Summary
+from ..text.notes import counted
+from ..text.page import Page, percent_level
 
 # Keys may be added under this number. Renaming or removing one, or changing its meaning, needs the next.
 FORMAT_VERSION = 1

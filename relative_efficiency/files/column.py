@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.notes import listing
+from ..text.notes import listing
 from .names import folded, tidy
 from .numbers import number_label, parse_number
 

@@ -1,0 +1,1 @@
+"""A user's file to a table. Nothing here knows a flag or an estimator."""

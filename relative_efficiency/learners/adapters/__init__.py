@@ -1,0 +1,1 @@
+"""Other people's estimators as models of the outcome."""

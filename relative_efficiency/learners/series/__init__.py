@@ -1,0 +1,1 @@
+"""Our own models: a working model, with terms added by BIC."""

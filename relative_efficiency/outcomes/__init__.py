@@ -1,0 +1,1 @@
+"""How each kind of outcome is analysed. An estimand uses one."""

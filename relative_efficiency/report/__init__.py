@@ -1,0 +1,1 @@
+"""The JSON result and the HTML page."""

@@ -1,0 +1,1 @@
+"""Notes, errors that carry their parameters, and the layout of printed results."""
