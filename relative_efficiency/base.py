@@ -22,16 +22,17 @@ from .inference.strategy import Evidence, Inference
 from .inputs.covariates import Covariates, as_table, column_names
 from .inputs.parameters import check_choice, check_number, resolve_seed
 from .inputs.sample import Sample, aligned_outcome, read_new_table, read_sample
-from .planning.fit_record import Forecast
+from .planning.fit_record import FitRecord
 from .planning.trial_plan import TrialPlan
 from .summary import Summary
+from .text.messages import InputError, named
 from .text.notes import Notes, quoted
 
 # Real baseline covariates never remove this much of the variance.
 _TOO_GOOD = 0.01
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Analysis:
     """What a subclass finds in one sample.
 
@@ -86,6 +87,8 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         Each patient's influence on the relative efficiency; None for a :class:`CustomEstimand`.
     learners_ : list
         The fitted learner of each fold, or the one fitted in sample.
+    record_ : FitRecord
+        What the summary, the plan and the report read. Its fields may change between releases.
     n_features_in_ : int
     feature_names_in_ : ndarray
         Set where X's columns have names.
@@ -123,10 +126,10 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         strategy, seed, notes = choose_strategy(self.ci), resolve_seed(self.random_state), Notes()
         table = as_table(X)
         sample, used = read_sample(table, y, population_weight, self.preprocess, notes)
-        trials = self._trials(sample) if strategy._simulates_trials else None
+        trials = self._trials(sample) if strategy.simulates_trials else None
         analysis = self._analyse(sample, seed, notes)
-        evidence = replace(self._evidence(sample, analysis, seed), _trials=trials)
-        inference = strategy._infer(evidence, self.confidence_level)
+        evidence = replace(self._evidence(sample, analysis, seed), trials=trials)
+        inference = strategy.infer(evidence, self.confidence_level)
         inference = replace(
             inference,
             confidence_set=replace(inference.confidence_set, confidence_level=self.confidence_level),
@@ -140,7 +143,9 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
             )
         notes.warn()
         # Nothing is set until here, so a fit that fails or is interrupted leaves the estimator as it was.
-        self._keep_results(table, used, sample, analysis, evidence, inference, notes)
+        self._keep_results(
+            table, used, sample=sample, analysis=analysis, evidence=evidence, inference=inference, notes=notes
+        )
         return self
 
     def score(self, X: Any, y: Any) -> float:
@@ -151,7 +156,7 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         """
         check_is_fitted(self)
         if self._scorer is None:
-            raise ValueError(
+            raise InputError(
                 f"{type(self).__name__} has no influence function, so it has no score. Fit each candidate, "
                 "and use compare()."
             )
@@ -166,7 +171,7 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
     def summary(self) -> Summary:
         """The result in words and figures, with the method and the notes."""
         check_is_fitted(self)
-        return self._summary
+        return Summary(self.record_)
 
     def plan(
         self,
@@ -200,9 +205,7 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
             The share who give no outcome. Censoring belongs in ``trial_censoring`` instead.
         """
         check_is_fitted(self)
-        return TrialPlan(
-            self._forecast, effect, n_unadjusted, power, alpha, sides, allocation, margin, dropout
-        )
+        return TrialPlan(self.record_, effect, n_unadjusted, power, alpha, sides, allocation, margin, dropout)
 
     @abstractmethod
     def _estimand(self) -> str:
@@ -216,13 +219,18 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
     def _trials(self, sample: Sample) -> Trials:
         """The pair of estimators for the double bootstrap, or an error that says what to use."""
 
+    def check_parameters(self) -> None:
+        """Refuse bad parameters before any data are read."""
+        self._check_parameters()
+
     def _check_parameters(self) -> None:
         check_number("confidence_level", self.confidence_level, 0, 1)
         check_choice("bias_correction", self.bias_correction, (True, False))
         check_choice("preprocess", self.preprocess, (True, False))
         if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
-            raise ValueError(
-                f"n_jobs must be None, a number of processes, or -1 for all cores; got {quoted(self.n_jobs)}."
+            raise InputError(
+                f"{named('n_jobs')} must be None, a number of processes, or -1 for all cores; got "
+                f"{quoted(self.n_jobs)}."
             )
 
     def _evidence(self, sample: Sample, analysis: Analysis, seed: int) -> Evidence:
@@ -230,12 +238,20 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
             part = sample.take(rows)
             return self._evidence(part, self._analyse(part, seed, Notes()), seed)
 
-        return Evidence(analysis.variances, sample.weights, refit, seed, self.n_jobs, self.bias_correction)
+        return Evidence(
+            estimated=analysis.variances,
+            weights=sample.weights,
+            refit=refit,
+            seed=seed,
+            n_jobs=self.n_jobs,
+            bias_correction=self.bias_correction,
+        )
 
     def _keep_results(
         self,
         table: Any,
         used: Array,
+        *,
         sample: Sample,
         analysis: Analysis,
         evidence: Evidence,
@@ -266,29 +282,24 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         self._encoding, self._preprocessed = sample.covariates.encoding, self.preprocess
         self._frame_columns = table.columns if framed else None
         self._scorer = analysis.score
-        self._summary = Summary(
-            self._estimand(),
-            self.relative_efficiency_,
-            self.std_error_,
-            self.confidence_set_,
-            self.variance_unadjusted_,
-            len(sample),
-            evidence.effective_size,
-            tuple(column_names(table)),
-            {**analysis.method, "interval": inference.method},
-            tuple(notes),
-        )
-        self._forecast = Forecast(
-            self._estimand(),
-            inference,
-            evidence.effective_size,
-            analysis.slopes,
-            analysis.alternative,
-            relative_influence,
-            analysis.definition,
-            (*analysis.outcomes, sample.weights),
-            table.index[used] if framed else None,
-            any(note.warning for note in notes),
+        self.record_ = FitRecord(
+            estimand=self._estimand(),
+            estimate=self.relative_efficiency_,
+            std_error=self.std_error_,
+            confidence_set=self.confidence_set_,
+            variance_unadjusted=self.variance_unadjusted_,
+            n_patients=len(sample),
+            effective_size=evidence.effective_size,
+            covariates=tuple(column_names(table)),
+            method={**analysis.method, "interval": inference.method},
+            notes=tuple(notes),
+            slopes=analysis.slopes,
+            alternative=analysis.alternative,
+            relative_influence=relative_influence,
+            bootstrap=inference.bootstrap,
+            definition=analysis.definition,
+            patients=(*analysis.outcomes, sample.weights),
+            index=table.index[used] if framed else None,
         )
 
     def __sklearn_tags__(self) -> Tags:

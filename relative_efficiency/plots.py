@@ -12,7 +12,7 @@ from sklearn.base import clone
 from .inputs.covariates import as_table
 from .inputs.follow_up import read_follow_up
 from .inputs.sample import aligned_outcome
-from .planning.fit_record import forecast_of
+from .planning.fit_record import record_of
 from .planning.ranking import ALONE_COLUMNS
 from .planning.trial_plan import TrialPlan
 from .text.notes import listing
@@ -159,11 +159,11 @@ def _table_of_fits(fits: Any) -> pd.DataFrame:
     estimators = list(fits.values()) if labelled else list(fits) if isinstance(fits, list | tuple) else [fits]
     if not estimators:
         raise ValueError("There is nothing to plot. Give at least one fitted estimator.")
-    forecasts = [forecast_of(estimator, "Each result") for estimator in estimators]
+    records = [record_of(estimator, "Each result") for estimator in estimators]
     labels = (
-        list(fits) if labelled else [f"{number}. {each.estimand}" for number, each in enumerate(forecasts, 1)]
+        list(fits) if labelled else [f"{number}. {each.estimand}" for number, each in enumerate(records, 1)]
     )
-    return pd.DataFrame([each.with_limits() for each in forecasts], pd.Index(labels), ALONE_COLUMNS)
+    return pd.DataFrame([each.with_limits() for each in records], pd.Index(labels), ALONE_COLUMNS)
 
 
 def _axes(ax: Axes | None, height: float) -> Axes:

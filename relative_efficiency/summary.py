@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from .inference.confidence_set import ConfidenceSet
-from .text.notes import Note, listing
+from .planning.fit_record import FitRecord
+from .text.notes import listing
 from .text.page import Page, Printable, percent_level
 
 DIRECTION = (
@@ -29,34 +29,25 @@ class Summary(Printable):
     0.507
     """
 
-    _estimand: str
-    _estimate: float
-    _std_error: float
-    _set: ConfidenceSet
-    _variance_unadjusted: float
-    _patients: int
-    _effective_size: float
-    _covariates: tuple[str, ...]
-    _method: dict[str, str]
-    _notes: tuple[Note, ...]
+    record: FitRecord
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in the summary, as plain Python values that ``json`` can write."""
         return {
-            "estimand": self._estimand,
-            "relative_efficiency": self._estimate,
-            "std_error": self._std_error,
-            "confidence_set": self._set.to_dict(),
-            "patients_saved": 1 - self._estimate,
-            "variance_unadjusted": self._variance_unadjusted,
-            "variance_adjusted": self._variance_unadjusted * self._estimate,
-            "n_patients": self._patients,
-            "effective_sample_size": self._effective_size,
-            "covariates": list(self._covariates),
+            "estimand": self.record.estimand,
+            "relative_efficiency": self.record.estimate,
+            "std_error": self.record.std_error,
+            "confidence_set": self.record.confidence_set.to_dict(),
+            "patients_saved": 1 - self.record.estimate,
+            "variance_unadjusted": self.record.variance_unadjusted,
+            "variance_adjusted": self.record.variance_unadjusted * self.record.estimate,
+            "n_patients": self.record.n_patients,
+            "effective_sample_size": self.record.effective_size,
+            "covariates": list(self.record.covariates),
             "answer": self._answer(),
-            "method": dict(self._method),
-            "notes": [str(note) for note in self._notes],
-            "warnings": sorted({note.warning.__name__ for note in self._notes if note.warning}),
+            "method": dict(self.record.method),
+            "notes": [str(note) for note in self.record.notes],
+            "warnings": sorted({note.warning.__name__ for note in self.record.notes if note.warning}),
         }
 
     def to_frame(self) -> pd.DataFrame:
@@ -67,11 +58,14 @@ class Summary(Printable):
                 figures |= value
             elif isinstance(value, int | float):
                 figures[name] = value
-        return pd.DataFrame(figures, index=pd.Index([self._estimand], name="estimand"))
+        return pd.DataFrame(figures, index=pd.Index([self.record.estimand], name="estimand"))
 
     def _answer(self) -> str:
-        hull, level = self._set.hull(), percent_level(self._set.confidence_level)
-        saved = 1 - self._estimate
+        hull, level = (
+            self.record.confidence_set.hull(),
+            percent_level(self.record.confidence_set.confidence_level),
+        )
+        saved = 1 - self.record.estimate
         if hull.high < 1:
             shares = [saved, 1 - hull.high, 1 - hull.low]
             narrow = hull.high - hull.low < 0.03
@@ -94,27 +88,32 @@ class Summary(Printable):
             f"{_share(-saved)} more patients than none, as happens when a model fits more noise than signal."
         )
 
-    def _page(self) -> Page:
-        interval = self._set
+    def page(self) -> Page:
+        interval = self.record.confidence_set
         saving = f"{1 - interval.high:.1%} to {1 - interval.low:.1%}" + (
             "" if interval.hull() == interval else ", or none"
         )
         table = [
             ["", "Estimate", f"{percent_level(interval.confidence_level)} interval", "Standard error"],
-            ["Relative efficiency", f"{self._estimate:.3f}", str(interval), f"{self._std_error:.3f}"],
-            ["Patients saved", f"{1 - self._estimate:.1%}", saving, ""],
+            [
+                "Relative efficiency",
+                f"{self.record.estimate:.3f}",
+                str(interval),
+                f"{self.record.std_error:.3f}",
+            ],
+            ["Patients saved", f"{1 - self.record.estimate:.1%}", saving, ""],
         ]
-        patients = f"{self._patients:,}"
-        if self._effective_size < self._patients - 1e-6:
-            patients += f", weighted to an effective sample size of {self._effective_size:,.0f}"
-        facts = [("Ratio", DIRECTION), ("Patients", patients), ("Covariates", listing(self._covariates, 30))]
-        facts += [(name.replace("_", " ").capitalize(), text) for name, text in self._method.items()]
+        patients = f"{self.record.n_patients:,}"
+        if self.record.effective_size < self.record.n_patients - 1e-6:
+            patients += f", weighted to an effective sample size of {self.record.effective_size:,.0f}"
+        facts = {"Ratio": DIRECTION, "Patients": patients, "Covariates": listing(self.record.covariates, 30)}
+        facts |= {name.replace("_", " ").capitalize(): text for name, text in self.record.method.items()}
         return Page(
-            f"Relative efficiency: {self._estimand}",
-            self._answer(),
-            table,
-            facts,
-            {"Notes": [*map(str, self._notes)]},
+            title=f"Relative efficiency: {self.record.estimand}",
+            lead=self._answer(),
+            table=table,
+            facts=facts,
+            lists={"Notes": [*map(str, self.record.notes)]},
         )
 
 

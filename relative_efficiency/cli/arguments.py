@@ -2,6 +2,7 @@
 
 import argparse
 import difflib
+from functools import cache
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -84,6 +85,12 @@ def parse(argv: list[str]) -> argparse.Namespace:
             f"unrecognised argument {unknown[0]!r}" + (f" (did you mean {nearest[0]}?)" if nearest else "")
         )
     return flags
+
+
+@cache
+def flag_names() -> frozenset[str]:
+    """The flags of ``estimate``, with underscores."""
+    return frozenset(vars(parse(["estimate", "FILE", "--estimand", "ate", "--covariates", "COL"])))
 
 
 def _several(metavar: str) -> dict[str, Any]:

@@ -41,7 +41,13 @@ def run_demo(report: str | None) -> None:
     X, y = datasets.load_actg320()
     estimator = RelativeRisk(horizon=270, trial_censoring=TrialCensoring(dropout_rate=-math.log(0.9) / 365))
     estimator.fit(X, y)
-    result = Result(estimator.summary(), "", 0, estimator.plan(effect=0.5), rank_covariates(estimator, X, y))
+    result = Result(
+        summary=estimator.summary(),
+        command="",
+        seed=0,
+        plan=estimator.plan(effect=0.5),
+        ranking=rank_covariates(estimator, X, y),
+    )
     print(result.text())
     if report is not None:
         write_page(replace(result, command=shlex.join([PROGRAM, "demo", "--report", report])), Path(report))

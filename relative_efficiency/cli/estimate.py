@@ -12,7 +12,7 @@ from typing import Any
 from ..exceptions import RelativeEfficiencyWarning
 from ..files.formats import checksum
 from ..planning.population import match_population
-from ..planning.ranking import rank_covariates
+from ..planning.ranking import rank_beside
 from ..report.result import Result, Source
 from ..summary import Summary
 from ..text.notes import Note, Notes
@@ -45,7 +45,7 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
         weights = match_population(patients.matched, patients.means) if patients.means else patients.weights
         estimator.fit(patients.X, patients.y, weights)
         plan = None if design is None else estimator.plan(**design)
-        ranking = rank_covariates(estimator, patients.X, patients.y, weights) if flags.rank else None
+        ranking = rank_beside(estimator, patients.X, patients.y, weights) if flags.rank else None
 
     summary = _with_notes(estimator.summary(), patients.notes, raised)
     used = summary.to_dict()["n_patients"]
@@ -60,7 +60,13 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
     if settings["adjustment"] == "working":
         settings["learner"] = None
     result = Result(
-        summary, _as_unicode(shlex.join([PROGRAM, *words])), flags.seed, plan, ranking, source, settings
+        summary=summary,
+        command=_as_unicode(shlex.join([PROGRAM, *words])),
+        seed=flags.seed,
+        plan=plan,
+        ranking=ranking,
+        source=source,
+        settings=settings,
     )
     if flags.report is not None:
         write_page(result, Path(flags.report))
@@ -72,11 +78,13 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
 
 def _with_notes(summary: Summary, reading: Notes, raised: list[warnings.WarningMessage]) -> Summary:
     """The summary with the notes from reading the file, and any doubt that it does not hold already."""
-    notes = Notes(summary._notes)
+    notes = Notes([*reading, *summary.record.notes])
+    known = {note.text for note in notes}
     for warning in raised:
-        if issubclass(warning.category, RelativeEfficiencyWarning):
+        if issubclass(warning.category, RelativeEfficiencyWarning) and str(warning.message) not in known:
             notes.add(str(warning.message), warning.category)
-    return replace(summary, _notes=(*reading, *(Note(in_flags(note.text), note.warning) for note in notes)))
+    worded = tuple(Note(in_flags(note.message), note.warning) for note in notes)
+    return Summary(replace(summary.record, notes=worded))
 
 
 def _as_unicode(value: Any) -> Any:

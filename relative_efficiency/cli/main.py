@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from ..text.messages import message_of
 from .arguments import PROGRAM, parse
 from .wording import in_flags
 
@@ -30,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader, such as `head`, has seen enough. Python would complain again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError) as error:
-        print(f"{PROGRAM}: error: {in_flags(str(error))}", file=sys.stderr)
+        print(f"{PROGRAM}: error: {in_flags(message_of(error))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print(f"{PROGRAM}: stopped", file=sys.stderr)

@@ -36,7 +36,7 @@ def make_estimator(flags: argparse.Namespace) -> RelativeEfficiencyEstimator:
     kind = getattr(import_module("..", __package__), ESTIMANDS[flags.estimand])
     estimator = kind(**parameters, random_state=flags.seed, n_jobs=flags.jobs)
     # Before the file is read, which may take a while.
-    estimator._check_parameters()
+    estimator.check_parameters()
     return estimator
 
 

@@ -125,7 +125,12 @@ class CoxFit:
         return separating_columns(self._derivatives()[1] / self.risk_sets.deaths.sum(), self._design)
 
     def left_out_steps(self) -> tuple[Array, Array]:
-        """How far leaving each patient out takes the slopes back, and the risk sets' mean columns."""
+        """How far leaving each patient out takes the slopes back, and the risk sets' mean columns.
+
+        One Newton step: ``s_i = w_i I^-1 U_i / (1 - w_i l_i)``, where I is the information,
+        ``U_i = sum_t (x_i - x-bar(t)) dM_i(t)`` is the score residual, and the leverage is
+        ``l_i = sum_t (x_i - x-bar(t))' I^-1 (x_i - x-bar(t)) dLambda_i(t)``.
+        """
         sets = self.risk_sets
         inverse = np.linalg.inv(self._derivatives()[1])
         scores, leverage = np.zeros(self._design.shape), np.zeros(len(sets.order))

@@ -64,23 +64,31 @@ def hazards(survival: Array) -> Array:
 
 
 def variance_terms(hazard: Array, area_weights: Array, trial: Array) -> tuple[Array, Array, Array]:
-    """``V``, the derivative terms ``D_u``, and each time's share ``c_u``."""
+    """``V``, the derivative terms ``D_u``, and each time's share ``c_u``.
+
+    With h the hazard, a the area weights and G the trial's chance of being uncensored::
+
+        m_u = a_u + (1 - h_{u+1}) m_{u+1}          the area still to come, given survival past t_u
+        c_u = m_u^2 h_u (1 - h_u) / G_u
+        Q_u = c_{u+1} + (1 - h_{u+1}) Q_{u+1}      the variance still to come; V is Q_0
+        D_u = m_u^2 (1 - 2 h_u) / G_u - Q_u - 2 m_u sum_{v<u} h_v m_v / G_v
+    """
     # One time at a time: a block's rows stay in the cache, where whole arrays would not.
-    remaining, derivative, shares = (np.empty(hazard.shape) for _ in range(3))
-    carried = variance = np.zeros(hazard.shape[1:])
+    area, derivative, shares = (np.empty(hazard.shape) for _ in range(3))
+    area_to_come = variance_to_come = np.zeros(hazard.shape[1:])
     for cell in reversed(range(len(hazard))):
         survives = 1 - hazard[cell]
-        remaining[cell] = area = area_weights[cell] + carried
-        scaled = area * area / trial[cell]
-        derivative[cell] = scaled * (survives - hazard[cell]) - variance
-        shares[cell] = scaled * hazard[cell] * survives
-        variance = shares[cell] + survives * variance
-        carried = survives * area
-    earlier = np.zeros(hazard.shape[1:])
+        area[cell] = area_weights[cell] + area_to_come  # m_u
+        scaled = area[cell] * area[cell] / trial[cell]  # m_u^2 / G_u
+        derivative[cell] = scaled * (survives - hazard[cell]) - variance_to_come  # D_u's first two terms
+        shares[cell] = scaled * hazard[cell] * survives  # c_u
+        variance_to_come = shares[cell] + survives * variance_to_come  # Q_{u-1}
+        area_to_come = survives * area[cell]
+    earlier = np.zeros(hazard.shape[1:])  # 2 sum_{v<u} h_v m_v / G_v
     for cell in range(len(hazard)):
-        derivative[cell] -= remaining[cell] * earlier
-        earlier = earlier + hazard[cell] * remaining[cell] * (2 / trial[cell])
-    return variance, derivative, shares
+        derivative[cell] -= area[cell] * earlier
+        earlier = earlier + hazard[cell] * area[cell] * (2 / trial[cell])
+    return variance_to_come, derivative, shares
 
 
 def patient_losses(block: Block, area_weights: Array, martingale: Array) -> Array:
@@ -92,28 +100,48 @@ def patient_losses(block: Block, area_weights: Array, martingale: Array) -> Arra
 def loss_gradients(block: Block, area_weights: Array) -> Array:
     """The derivative of each patient's loss in the logarithm of each step of their cumulative hazard.
 
-    This is :func:`variance_terms` differentiated in reverse.
+    The loss is ``L = V + sum_u D_u M_u``, in the terms of :func:`variance_terms`. Write P_u for the
+    pseudo-curve, R_u for being at risk, H_u for the external chance of being uncensored, and::
+
+        B_u = 2 sum_{v<u} h_v m_v / G_v            A_u = sum_{v>u} m_v M_v
+
+    ``dL / dc_u`` is P_{u-1}. With the areas m held fixed, and then through them::
+
+        direct_u  = P_{u-1} (m_u^2 (1 - 2 h_u) / G_u - Q_u) - 2 m_u (m_u M_u + A_u) / G_u - D_u R_u / H_u
+        dL / dm_u = 2 m_u (P_{u-1} h_u (1 - h_u) + (1 - 2 h_u) M_u) / G_u - B_u M_u - 2 h_u A_u / G_u
+                    + (1 - h_u) dL / dm_{u-1}
+        dL / dh_u = direct_u - m_u dL / dm_{u-1}
+
+    A step of the cumulative hazard is ``-log(1 - h)``, so ``dh / dlog(step) = -(1 - h) log(1 - h)``.
     """
-    hazard, survives, martingale = block.hazard, 1 - block.hazard, block.martingale()
-    _, derivative, shares = variance_terms(hazard, area_weights, block.trial)
-    area, later = np.zeros((2, *hazard.shape))
+    hazard, trial, martingale = block.hazard, block.trial, block.martingale()
+    survives = 1 - hazard
+    _, derivative, shares = variance_terms(hazard, area_weights, trial)
+    area, variance_to_come = np.zeros((2, *hazard.shape))  # m_u and Q_u
     area[-1] = area_weights[-1]
     for cell in reversed(range(len(hazard) - 1)):
         area[cell] = area_weights[cell] + survives[cell + 1] * area[cell + 1]
-        later[cell] = shares[cell + 1] + survives[cell + 1] * later[cell + 1]
-    per_trial = area / block.trial
-    scaled, lost, errors = area * per_trial, 2 * hazard * per_trial, area * martingale
-    earlier, errors_after = np.cumsum(lost, axis=0) - lost, errors.sum(axis=0) - np.cumsum(errors, axis=0)
-    curve_before = np.vstack([np.ones(hazard.shape[1]), pseudo_curves(hazard, martingale.copy())[:-1]])
-    by_area = 2 * per_trial * (curve_before * hazard * survives + (survives - hazard) * martingale)
-    by_area -= earlier * martingale + 2 * hazard * errors_after / block.trial
+        variance_to_come[cell] = shares[cell + 1] + survives[cell + 1] * variance_to_come[cell + 1]
+    per_trial = area / trial  # m_u / G_u
+    lost = 2 * hazard * per_trial
+    lost_before = np.cumsum(lost, axis=0) - lost  # B_u
+    errors = area * martingale
+    errors_after = errors.sum(axis=0) - np.cumsum(errors, axis=0)  # A_u
+    curves = pseudo_curves(hazard, martingale.copy())
+    curve_before = np.vstack([np.ones(hazard.shape[1]), curves[:-1]])  # P_{u-1}
     at_risk = np.arange(len(hazard))[:, None] <= block.last_cell
-    gradient = curve_before * (scaled * (survives - hazard) - later) - 2 * scaled * martingale
-    gradient -= 2 * per_trial * errors_after + derivative * at_risk / block.external
+
+    by_hazard = curve_before * (area * per_trial * (survives - hazard) - variance_to_come)
+    by_hazard -= 2 * per_trial * (errors + errors_after)
+    by_hazard -= derivative * at_risk / block.external
+
+    by_area = 2 * per_trial * (curve_before * hazard * survives + (survives - hazard) * martingale)
+    by_area -= lost_before * martingale
+    by_area -= 2 * hazard * errors_after / trial
     for cell in range(1, len(hazard)):
-        gradient[cell] -= by_area[cell - 1] * area[cell]
+        by_hazard[cell] -= by_area[cell - 1] * area[cell]
         by_area[cell] += by_area[cell - 1] * survives[cell]
-    return gradient * entr(np.maximum(survives, 0))
+    return by_hazard * entr(np.maximum(survives, 0))
 
 
 def pseudo_curves(hazard: Array, martingale: Array) -> Array:

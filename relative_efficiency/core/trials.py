@@ -33,7 +33,7 @@ class Trials(Protocol):
         """
 
 
-class Analysis(ABC):
+class EstimatorPair(ABC):
     """Both estimators on fixed rows."""
 
     @abstractmethod
@@ -41,7 +41,7 @@ class Analysis(ABC):
         """Unadjusted and adjusted estimates from counts, with a row for each trial."""
 
 
-class LinearAnalysis(Analysis):
+class LinearPair(EstimatorPair):
     """The difference in means, and in the mean predictions of least squares in each arm."""
 
     def __init__(self, design: Array, outcome: Array) -> None:
@@ -73,7 +73,7 @@ class LinearAnalysis(Analysis):
         return level, level + ((centre - means) * slopes).sum(axis=1)
 
 
-class OrdinalAnalysis(Analysis):
+class OrdinalPair(EstimatorPair):
     """A contrast of the arms' empirical CDFs, and of their proportional-odds CDFs."""
 
     def __init__(self, design: Array, codes: Array, levels: int, contrast: Contrast, weights: Array) -> None:
@@ -102,11 +102,11 @@ class WorkingModelTrials:
         self.design, self.outcome = distinct[:, :-1], distinct[:, -1]
         self.contrast = contrast
 
-    def analysis(self, rows: Array, weights: Array) -> Analysis:
+    def pair(self, rows: Array, weights: Array) -> EstimatorPair:
         if self.contrast is None:
-            return LinearAnalysis(self.design[rows], self.outcome[rows])
+            return LinearPair(self.design[rows], self.outcome[rows])
         codes = self.outcome.astype(int)
-        return OrdinalAnalysis(self.design[rows], codes[rows], codes.max() + 1, self.contrast, weights)
+        return OrdinalPair(self.design[rows], codes[rows], codes.max() + 1, self.contrast, weights)
 
     def simulate(
         self,
@@ -119,7 +119,7 @@ class WorkingModelTrials:
     ) -> Iterator[tuple[Array, Array]]:
         rows, cell = np.unique(self.row_of_patient[patients], return_inverse=True)
         mass = np.bincount(cell, weights) / weights.sum()
-        analysis = self.analysis(rows, mass)
+        pair = self.pair(rows, mass)
         # Drawing patients one by one beats a multinomial until each row is drawn many times over.
         one_by_one = weights.min() == weights.max() and size < 24 * len(rows)
         width = max(len(rows), self.design.shape[1] ** 2, 32)
@@ -132,7 +132,7 @@ class WorkingModelTrials:
                     _tally(cell, len(rows), sizes, rng) if one_by_one else rng.multinomial(sizes, mass)
                     for sizes in (treated[usable], size - treated[usable])
                 ]
-                estimates[:, usable] = analysis.estimate(arms[0].astype(float), arms[1].astype(float))
+                estimates[:, usable] = pair.estimate(arms[0].astype(float), arms[1].astype(float))
             yield estimates[0], estimates[1]
 
 

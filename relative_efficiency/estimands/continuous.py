@@ -5,8 +5,9 @@ from ..core.arrays import weighted_mean
 from ..inputs.outcomes import read_numbers, refuse_constant
 from ..inputs.sample import Sample
 from ..learners.score_models import Target
-from ..outcomes.scored import FullyObservedEstimator, ScoredOutcome
+from ..outcomes.scored import ScoredOutcome
 from ..text.notes import Notes
+from .scored_base import FullyObservedEstimator
 
 
 class AverageTreatmentEffect(FullyObservedEstimator):

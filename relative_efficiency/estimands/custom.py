@@ -15,7 +15,8 @@ from ..core.standardise import standardise
 from ..core.trials import Trials
 from ..inputs.covariates import take_rows
 from ..inputs.sample import Sample
-from ..inputs.values import as_floats, factorise, refuse_gaps
+from ..inputs.values import OUTCOME, as_floats, factorise, refuse_gaps
+from ..text.messages import InputError
 from ..text.notes import Notes
 
 TrialEstimator = Callable[[Any, Array, Any], float]
@@ -83,7 +84,7 @@ class CustomEstimand(RelativeEfficiencyEstimator):
         super()._check_parameters()
         for name, function in (("unadjusted", self.unadjusted), ("adjusted", self.adjusted)):
             if not callable(function):
-                raise ValueError(
+                raise InputError(
                     f"{name} must be a function f(X, a, y) that returns one trial's estimate; got "
                     f"{function!r}."
                 )
@@ -97,7 +98,14 @@ class CustomEstimand(RelativeEfficiencyEstimator):
         }
         slopes = len(standardise(sample.covariates.matrix)[1].kept)
         return Analysis(
-            None, [], slopes, method, None, None, _outcome_codes(sample.y), (_name(self.unadjusted),)
+            variances=None,
+            learners=[],
+            slopes=slopes,
+            method=method,
+            alternative=None,
+            score=None,
+            outcomes=_outcome_codes(sample.y),
+            definition=(_name(self.unadjusted),),
         )
 
     def _trials(self, sample: Sample) -> Trials:
@@ -178,11 +186,11 @@ def _outcome_codes(y: Any) -> tuple[Array, ...]:
     codes = []
     for _, column in frame.items():
         numeric = pd.api.types.is_numeric_dtype(column.dtype)
-        codes.append(as_floats(column, "The outcome y").copy() if numeric else factorise(column)[0])
-        refuse_gaps(column, np.isnan(codes[-1]) if numeric else codes[-1] < 0, "The outcome y")
+        codes.append(as_floats(column, OUTCOME).copy() if numeric else factorise(column)[0])
+        refuse_gaps(column, np.isnan(codes[-1]) if numeric else codes[-1] < 0, OUTCOME)
     if not any(np.ptp(column) for column in codes):
-        raise ValueError(
-            "The outcome y is constant, so there is no variance to remove. Check the column and the "
+        raise InputError(
+            f"{OUTCOME} is constant, so there is no variance to remove. Check the column and the "
             "patients chosen."
         )
     return tuple(codes)

@@ -2,23 +2,23 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..core.alternatives import OddsShift
 from ..core.arrays import Array, effective_size
 from ..core.contrasts import Contrast, LogOddsContrast, MannWhitneyContrast, MeanScoreContrast
-from ..core.ordinal import empirical_cdf
 from ..exceptions import SmallSampleWarning
-from ..inputs.covariates import MOST_CELLS
 from ..inputs.outcomes import Levels, level_utilities, read_levels
 from ..inputs.sample import Sample
-from ..learners.adapters.scores import MOST_LEVELS
-from ..learners.score_models import FEW_LEVELS, Target
-from ..outcomes.scored import FullyObservedEstimator, ScoredOutcome
-from ..text.notes import Notes, counted, listing, quoted
+from ..learners.score_models import FEW_LEVELS
+from ..outcomes.levels import check_levels, refuse_continuous, score_levels
+from ..outcomes.scored import ScoredOutcome
+from ..text.messages import named
+from ..text.notes import Notes, counted, quoted
+from .scored_base import FullyObservedEstimator
 
 _HANDFUL = 10
 
@@ -57,37 +57,16 @@ class OrdinalEstimator(FullyObservedEstimator):
     def _contrast(self, levels: Levels, sample: Sample, notes: Notes) -> Contrast:
         """The effect as a function of the two arms' CDFs over the levels that occur."""
 
-    def _rescorer(self, levels: Levels, level_scores: Array) -> Callable[[Any], Array]:
-        return partial(_score_by_threshold, levels, level_scores)
+    def _rescorer(self, levels: Levels) -> Callable[[Any], Array] | None:
+        """How new patients are scored, if not by the thresholds between these levels."""
+        return None
 
     def _read_outcome(self, sample: Sample, notes: Notes) -> ScoredOutcome:
         levels = read_levels(sample.y, self.levels, notes)
-        if self.adjustment == "working":
-            _refuse_continuous(levels, "The proportional-odds working model", "adjustment='full'")
-        if (self.adjustment == "working" or len(levels) <= FEW_LEVELS) and len(levels) * len(
-            sample
-        ) > MOST_CELLS / 2:
-            raise ValueError(
-                f"{len(sample):,} patients in {len(levels)} levels is past the limit of {MOST_CELLS // 2:,} "
-                "for their product. Use a random sample of the patients."
-            )
-        contrast = self._contrast(levels, sample, notes)
-        cdf = empirical_cdf(levels.codes, len(levels), sample.weights)
-        level_scores = contrast.level_scores(cdf)
-        if not np.ptp(level_scores):
-            raise ValueError(
-                f"The outcome's score is constant: levels {listing(levels.labels)} all score "
-                f"{level_scores[0]:g}. Check scores."
-            )
-        target = Target(level_scores[levels.codes], levels.codes, level_scores)
-        return ScoredOutcome(
-            target,
-            _describe(levels),
-            OddsShift(contrast, cdf),
-            self._rescorer(levels, level_scores),
-            contrast,
-            cdf,
-        )
+        check_levels(levels, working=self.adjustment == "working")
+        outcome = score_levels(levels, self._contrast(levels, sample, notes), sample.weights)
+        rescore = self._rescorer(levels)
+        return outcome if rescore is None else replace(outcome, rescore=rescore)
 
 
 class DifferenceInMeans(OrdinalEstimator):
@@ -149,7 +128,7 @@ class DifferenceInMeans(OrdinalEstimator):
         return "difference in means"
 
     def _contrast(self, levels: Levels, sample: Sample, notes: Notes) -> Contrast:
-        _refuse_continuous(levels, "DifferenceInMeans", "AverageTreatmentEffect")
+        refuse_continuous(levels, named("DifferenceInMeans"), named("AverageTreatmentEffect"))
         scores = level_utilities(levels, self.scores, levels.positions)
         if not np.array_equal(scores, levels.positions) or levels.scale.declared:
             pairs = [
@@ -161,7 +140,7 @@ class DifferenceInMeans(OrdinalEstimator):
             )
         return MeanScoreContrast(scores)
 
-    def _rescorer(self, levels: Levels, level_scores: Array) -> Callable[[Any], Array]:
+    def _rescorer(self, levels: Levels) -> Callable[[Any], Array]:
         return partial(_score_by_utility, levels, self.scores)
 
 
@@ -223,39 +202,19 @@ class LogOddsRatio(OrdinalEstimator):
         return "log odds ratio"
 
     def _contrast(self, levels: Levels, sample: Sample, notes: Notes) -> Contrast:
-        _refuse_continuous(levels, "LogOddsRatio", "AverageTreatmentEffect or MannWhitney")
+        refuse_continuous(
+            levels, named("LogOddsRatio"), f"{named('AverageTreatmentEffect')} or {named('MannWhitney')}"
+        )
         for code in (0, len(levels) - 1):
             count = round(effective_size(sample.weights[levels.codes == code]))
             if count < _HANDFUL:
                 notes.add(
                     f"The log-odds threshold beside level {quoted(levels.labels[code])} rests on "
                     f"{counted(count, 'patient')}, and can dominate the estimate. Merge that level with its "
-                    "neighbour, or use MannWhitney.",
+                    f"neighbour, or use {named('MannWhitney')}.",
                     SmallSampleWarning,
                 )
         return LogOddsContrast()
-
-
-def _refuse_continuous(levels: Levels, subject: str, cure: str) -> None:
-    if levels.continuous or len(levels) > MOST_LEVELS:
-        raise ValueError(
-            f"{subject} needs an outcome in levels (at most {MOST_LEVELS}), but y has {len(levels):,} "
-            f"different values for {len(levels.codes):,} patients and looks continuous. Use {cure}, or "
-            "group y into levels."
-        )
-
-
-def _describe(levels: Levels) -> str:
-    if len(levels) > 10:
-        low, high = map(levels.scale.label, levels.positions[[0, -1]])
-        return f"{len(levels):,} values from {low} to {high}"
-    return " < ".join(
-        f"{label} ({count:,})" for label, count in zip(levels.labels, np.bincount(levels.codes), strict=True)
-    )
-
-
-def _score_by_threshold(levels: Levels, level_scores: Array, y: Any) -> Array:
-    return level_scores[np.searchsorted(levels.positions[:-1], levels.scale.positions(y))]
 
 
 def _score_by_utility(levels: Levels, scores: Any, y: Any) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.arrays import Array
-from ..outcomes.censored import SurvivalEstimator
+from .censored_base import SurvivalEstimator
 
 
 class RiskDifference(SurvivalEstimator):

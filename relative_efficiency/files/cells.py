@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..inputs.columns import NUMERIC_GAPS
+from ..text.messages import InputError, named
 from ..text.notes import Notes, counted
 from .column import Column
 from .names import folded, tidy
@@ -92,10 +93,10 @@ class CellReader:
             _refuse_mixed_marks(title, found, evidence, numbers)
         if words.any():
             others = int(counts[words].sum()) - 1
-            raise ValueError(
+            raise InputError(
                 f"Column {title!r} holds numbers, but has {found.place(found.texts[np.argmax(words)])}"
                 + (f", and text in {counted(others, 'other row')}" if others else "")
-                + f". Correct it, or name it with --missing if it means missing{cure}."
+                + f". Correct it, or name it with {named('missing')} if it means missing{cure}."
             )
         if self.decimal is None and set(evidence) == {"either"} and not as_labels:
             example = evidence["either"]
@@ -123,9 +124,9 @@ class CellReader:
             return marks.pop()
         if "." in example and not marks and self.table.delimiter != ";":
             return "point"
-        raise ValueError(
+        raise InputError(
             f"Column {title!r} has {place}, where the mark could be a decimal one or could part the "
-            "thousands. Say which the file uses, with --decimal point or --decimal comma."
+            f"thousands. Say which the file uses, with {named('decimal')} point or {named('decimal')} comma."
         )
 
     def _merge_cases(self, title: str, labels: list[str | None], counts: Array) -> list[Any]:
@@ -144,12 +145,12 @@ class CellReader:
         if merged:
             self.notes.add(
                 f"Column {title!r}: read {', '.join(merged[:4])}{' and so on' if merged[4:] else ''}. Use "
-                "--keep-case if they differ."
+                f"{named('keep_case')} if they differ."
             )
         return [np.nan if label is None else spelling[form(label)] for label in labels]
 
     def _note_coded(self, title: str, count: int) -> None:
-        self.notes.add(f"Column {title!r}: {counted(count, 'value')} read as missing, by --missing.")
+        self.notes.add(f"Column {title!r}: {counted(count, 'value')} read as missing, by {named('missing')}.")
 
 
 def _is_number(cell: Any) -> bool:
@@ -172,9 +173,9 @@ def _refuse_mixed_marks(title: str, found: _Distinct, evidence: dict[str, str], 
             if "either" in slips:
                 clash.append(slips["either"])
     if len(clash) > 1:
-        raise ValueError(
+        raise InputError(
             f"Column {title!r} mixes decimal marks: {found.place(clash[0])}, and {found.place(clash[1])}. "
-            "Correct the cells that are wrong, or name the mark with --decimal."
+            f"Correct the cells that are wrong, or name the mark with {named('decimal')}."
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..text.messages import InputError
 from ..text.notes import listing
 from .names import folded, tidy
 from .numbers import number_label, parse_number
@@ -41,7 +42,7 @@ class Column:
             return next((label for label in self.present if form(label) in spellings), tidy(typed))
         named = [code for code, label in self.value_labels.items() if form(label) == form(typed)]
         if named and number is not None and number != named[0] and number in self.value_labels:
-            raise ValueError(
+            raise InputError(
                 f"In column {self.name!r}, {typed!r} is both a code and the label of code {named[0]:g}. "
                 f"Write {number:.1f} for the code, or {named[0]:.1f} for the label."
             )
@@ -51,7 +52,7 @@ class Column:
         values = [self.value_for(each) for each in typed]
         for each, value in zip(typed, values, strict=True):
             if not self.values.isin([value]).any():
-                raise ValueError(
+                raise InputError(
                     f"{flag}: no row has {each!r} in column {self.name!r}, whose values are "
                     f"{self.describe(self.present)}."
                 )

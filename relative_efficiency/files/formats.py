@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from ..inputs.covariates import MOST_PATIENTS
+from ..text.messages import InputError, named
 from ..text.notes import listing
 from .grid import Row, find_header, head_of, read_grid
 from .limits import MOST_MEGABYTES
@@ -43,17 +44,17 @@ _UNREAD = (".rds", ".rda", ".rdata", ".gz", ".bz2", ".xz", ".zip", ".ods", ".jso
 
 def read_table(path: Path, request: Request) -> Table:
     if not path.is_file():
-        raise ValueError(f"There is no file {str(path)!r}" + (": it is a folder." if path.is_dir() else "."))
+        raise InputError(f"There is no file {str(path)!r}" + (": it is a folder." if path.is_dir() else "."))
     _check_size(path.stat().st_size, "The file is")
     kind = _kind(path)
     for flag, value, kinds in (
-        ("--sheet", request.sheet, ("xlsx", "xls")),
-        ("--delimiter", request.delimiter, ("text",)),
-        ("--header-row", request.header_row, ("text", "xlsx", "xls")),
-        ("--last-row", request.last_row, ("text", "xlsx", "xls")),
+        (named("sheet"), request.sheet, ("xlsx", "xls")),
+        (named("delimiter"), request.delimiter, ("text",)),
+        (named("header_row"), request.header_row, ("text", "xlsx", "xls")),
+        (named("last_row"), request.last_row, ("text", "xlsx", "xls")),
     ):
         if value is not None and kind not in kinds:
-            raise ValueError(f"{flag} does not apply to {path.name!r}, a {kind} file. Leave it out.")
+            raise InputError(f"{flag} does not apply to {path.name!r}, a {kind} file. Leave it out.")
     if kind == "text":
         return read_text(path, request)
     if kind in _STATISTICAL:
@@ -71,9 +72,9 @@ def _kind(path: Path) -> str:
         start = file.read(32)
     suffix = path.suffix.lower()
     if not start:
-        raise ValueError(f"{path.name!r} is empty. Export it again.")
+        raise InputError(f"{path.name!r} is empty. Export it again.")
     if suffix in _UNREAD:
-        raise ValueError(
+        raise InputError(
             f"A {suffix} file cannot be read. Save the table as CSV, TSV, Excel, Parquet, SAS, Stata or SPSS."
         )
     by_name = suffix[1:] if suffix[1:] in (*_STATISTICAL, "parquet") else "text"
@@ -82,7 +83,7 @@ def _kind(path: Path) -> str:
 
 def _check_size(size: int, subject: str) -> None:
     if size > MOST_MEGABYTES * 1e6:
-        raise ValueError(
+        raise InputError(
             f"{subject} {size / 1e6:,.0f} MB, past the limit of {MOST_MEGABYTES} MB. Export only the "
             "columns and patients that you need."
         )
@@ -92,7 +93,7 @@ def _library(name: str, kind: str) -> Any:
     try:
         return import_module(name)
     except ImportError as error:
-        raise ValueError(
+        raise InputError(
             f"Reading {kind} files needs {name.partition('.')[0]}. Install the extra "
             "'relative-efficiency[files]', or save the table as CSV."
         ) from error
@@ -106,9 +107,9 @@ def _reading(path: Path, kind: str) -> Iterator[None]:
             warnings.simplefilter("ignore")
             yield
     except Exception as error:
-        raise ValueError(
+        raise InputError(
             f"{path.name!r} could not be read as {kind} ({tidy(error)[:150]}). It may be damaged, protected "
-            "by a password, or in another --encoding. Export it again, or save it as CSV."
+            f"by a password, or in another {named('encoding')}. Export it again, or save it as CSV."
         ) from error
 
 
@@ -161,11 +162,13 @@ def _choose_sheet(names: list[str], rows: Callable[[str], Iterator[Row]], reques
         for name in names:
             if folded(name) == folded(request.sheet):
                 return name
-        raise ValueError(f"The workbook has no sheet {request.sheet!r}. Its sheets are {listing(names, 20)}.")
+        raise InputError(f"The workbook has no sheet {request.sheet!r}. Its sheets are {listing(names, 20)}.")
     merits = {name: find_header(head_of(rows(name), request), request)[:2] for name in names}
     complete = [name for name in names if merits[name][0] == len({*map(folded, request.columns)})]
     if len(complete) > 1:
-        raise ValueError(f"The sheets {listing(complete)} all have these columns. Choose one with --sheet.")
+        raise InputError(
+            f"The sheets {listing(complete)} all have these columns. Choose one with {named('sheet')}."
+        )
     return max(names, key=merits.__getitem__)
 
 
@@ -175,7 +178,7 @@ def _parquet(path: Path, request: Request, kind: str) -> Table:
         file = parquet.ParquetFile(path)
     header = file.schema_arrow.names
     if file.metadata.num_rows > MOST_PATIENTS:
-        raise ValueError(
+        raise InputError(
             f"The file has {file.metadata.num_rows:,} rows, past the limit of {MOST_PATIENTS:,}. Export a "
             "sample."
         )
@@ -196,7 +199,9 @@ def _statistical(path: Path, request: Request, kind: str) -> Table:
         except UnicodeError:
             # A transport file does not say what its text is.
             frame, meta = read(str(path), **{"encoding": "WINDOWS-1252", **options})
-            notes.append("The file is not UTF-8, and was read as cp1252. If it is not, use --encoding.")
+            notes.append(
+                f"The file is not UTF-8, and was read as cp1252. If it is not, use {named('encoding')}."
+            )
     header = list(frame.columns)
     names = {name: header[find_column(name, header)] for name in request.columns}
     table = _typed_table(frame, names)
@@ -207,6 +212,6 @@ def _statistical(path: Path, request: Request, kind: str) -> Table:
 
 def _typed_table(frame: pd.DataFrame, names: dict[str, str]) -> Table:
     if not len(frame):
-        raise ValueError("The file has column names, but no patients.")
+        raise InputError("The file has column names, but no patients.")
     cells = frame[[*names.values()]].set_axis([*names], axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
     return Table(cells, {name: tidy(column) for name, column in names.items()})

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..text.messages import InputError, named
 from ..text.notes import counted, listing
 from .names import find_column, folded, tidy
 from .table import Request, Table
@@ -39,10 +40,11 @@ def read_grid(rows: Iterator[Row], request: Request, delimited: bool) -> Table:
     head = head_of(rows, request)
     _, width, position = find_header(head, request)
     if not width:
-        raise ValueError(
+        raise InputError(
             "The file is empty. Export it again."
             if request.header_row is None
-            else f"Row {request.header_row} has no column names. Correct --header-row, or leave it out."
+            else f"Row {request.header_row} has no column names. Correct {named('header_row')}, or "
+            "leave it out."
         )
     header_row, header = head[position]
     columns = [find_column(name, header) for name in request.columns]
@@ -62,9 +64,9 @@ def read_grid(rows: Iterator[Row], request: Request, delimited: bool) -> Table:
         if not filled:
             continue
         if delimited and len(cells) > len(header) and any(map(_is_filled, cells[len(header) :])):
-            raise ValueError(
+            raise InputError(
                 f"Row {number} has {len(cells)} fields, but the header has {len(header)}. Put quotes round "
-                "any value that holds the delimiter, or name the right one with --delimiter."
+                f"any value that holds the delimiter, or name the right one with {named('delimiter')}."
             )
         if len(cells) < len(header):
             short += [number] if delimited and any(map(_is_filled, header[len(cells) :])) else []
@@ -77,7 +79,7 @@ def read_grid(rows: Iterator[Row], request: Request, delimited: bool) -> Table:
         notes.append(f"Skipped as a footer: row {listing(lone)}.")
         del numbers[-len(lone) :], kept[-len(lone) :]
     if not kept:
-        raise ValueError(f"The file has column names in row {header_row}, but no patients below them.")
+        raise InputError(f"The file has column names in row {header_row}, but no patients below them.")
     if short := [number for number in short if number not in lone]:
         notes.append(
             f"{counted(len(short), 'row')} (row {listing(short, 3)}) had fewer fields than the header, and "
@@ -102,8 +104,8 @@ def _is_remark(cell: Any) -> bool:
 def _refuse_totals(ending: list[tuple[int, Any]], earlier: set[str]) -> None:
     for number, first in ending:
         if _TOTALS.fullmatch(folded(first)) and folded(first) not in earlier:
-            raise ValueError(
+            raise InputError(
                 f"Row {number} starts with {tidy(first)!r}, so it looks like a summary and not a patient. "
-                f"Delete it, or give the last patient's row, as in --last-row {number - 1}. If it is a "
-                f"patient, use --last-row {ending[-1][0]}."
+                f"Delete it, or give the last patient's row, as in {named('last_row')} {number - 1}. If it "
+                f"is a patient, use {named('last_row')} {ending[-1][0]}."
             )

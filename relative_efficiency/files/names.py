@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
+from ..text.messages import InputError
 from ..text.notes import listing
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
@@ -29,7 +30,7 @@ def find_column(name: str, header: Sequence[Any]) -> int:
         if len(found) == 1:
             return found[0]
         if found:
-            raise ValueError(
+            raise InputError(
                 f"{len(found)} columns are named {name!r} (numbers {listing([at + 1 for at in found])}). "
                 "Rename all but one in the file."
             )
@@ -42,4 +43,4 @@ def find_column(name: str, header: Sequence[Any]) -> int:
     )
     if "," in name:
         hint += " Separate names with spaces, not commas."
-    raise ValueError(f"The file has no column {name!r}. {hint}")
+    raise InputError(f"The file has no column {name!r}. {hint}")

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from ..text.messages import InputError, message_of, named
 from .grid import Row, find_header, head_of, read_grid
 from .names import folded
 from .table import Request, Table
@@ -26,12 +27,12 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte)
 def read_text(path: Path, request: Request) -> Table:
     text, notes = _decode(path.read_bytes(), request)
     if re.search("[\x00-\x08]{4}", text[:10_000]) and "\n" not in text[:200].rpartition("\x00")[0]:
-        raise ValueError(f"{path.name!r} is not a table in a format that can be read. Save it as CSV.")
+        raise InputError(f"{path.name!r} is not a table in a format that can be read. Save it as CSV.")
     delimiter = _given_delimiter(request.delimiter) or _find_delimiter(text[:2_000_000], request)
     try:
         table = read_grid(_rows(text, delimiter), request, delimited=True)
     except ValueError as error:
-        raise ValueError(" ".join([str(error), *notes])) from error
+        raise InputError(" ".join([message_of(error), *notes])) from error
     table.notes[:0], table.delimiter = notes, delimiter
     return table
 
@@ -41,11 +42,13 @@ def _decode(data: bytes, request: Request) -> tuple[str, list[str]]:
     try:
         return data.decode(encoding or "utf-8").removeprefix("\ufeff"), []
     except LookupError:
-        raise ValueError(f"--encoding {encoding!r} is not known. Try utf-8, cp1252 or utf-16.") from None
+        raise InputError(
+            f"{named('encoding')} {encoding!r} is not known. Try utf-8, cp1252 or utf-16."
+        ) from None
     except UnicodeError as error:
         if encoding:
-            raise ValueError(
-                f"The file is not {encoding} text ({error}). Name its encoding with --encoding."
+            raise InputError(
+                f"The file is not {encoding} text ({error}). Name its encoding with {named('encoding')}."
             ) from error
     text, encoding = data.decode("utf-8-sig", "surrogateescape").translate(_WESTERN), "cp1252"
     # Any code page gives the same numbers. Only the names that the user typed can tell them apart.
@@ -56,7 +59,9 @@ def _decode(data: bytes, request: Request) -> tuple[str, list[str]]:
                 if _holds(candidate := data.decode(page), typed):
                     text, encoding = candidate, page
                     break
-    return text, [f"The file is not UTF-8, and was read as {encoding}. If it is not, use --encoding."]
+    return text, [
+        f"The file is not UTF-8, and was read as {encoding}. If it is not, use {named('encoding')}."
+    ]
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -78,7 +83,9 @@ def _holds(text: str, words: list[str]) -> bool:
 def _given_delimiter(given: str | None) -> str | None:
     delimiter = "\t" if given in ("tab", "\\t") else given
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
-        raise ValueError(f"--delimiter must be one character, such as ';', or the word tab; got {given!r}.")
+        raise InputError(
+            f"{named('delimiter')} must be one character, such as ';', or the word tab; got {given!r}."
+        )
     return delimiter
 
 
@@ -100,12 +107,12 @@ def _rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
         for cells in reader:
             # An open quote swallows the rows below it, and those patients would vanish.
             if strict and reader.line_num > number and _swallows_a_row(cells, delimiter, width):
-                raise ValueError(f"Row {number} {problem}")
+                raise InputError(f"Row {number} {problem}")
             yield number, cells
             number, width = reader.line_num + 1, max(width, len(cells))
     except csv.Error as error:
         if strict:
-            raise ValueError(f"Row {number} {problem}") from error
+            raise InputError(f"Row {number} {problem}") from error
 
 
 def _swallows_a_row(cells: list[str], delimiter: str, width: int) -> bool:

@@ -3,6 +3,7 @@
 import copy
 from typing import Any
 
+from ..text.messages import InputError
 from ..text.notes import listing, quoted
 from .double_bootstrap import DoubleBootstrap
 from .strategy import ConfidenceStrategy
@@ -17,8 +18,8 @@ def choose_strategy(ci: Any) -> ConfidenceStrategy:
     if isinstance(ci, str) and ci in _BY_NAME:
         return _BY_NAME[ci]()
     if not isinstance(ci, ConfidenceStrategy):
-        raise ValueError(
+        raise InputError(
             f"ci must be one of {listing(list(_BY_NAME))}, or a ConfidenceStrategy object; got {quoted(ci)}."
         )
-    ci._check_parameters()
+    ci.check_parameters()
     return copy.deepcopy(ci)

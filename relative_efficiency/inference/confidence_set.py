@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from ..text.messages import InputError
+
 
 @dataclass(frozen=True)
 class ConfidenceSet:
@@ -31,7 +33,7 @@ class ConfidenceSet:
 
     def __post_init__(self) -> None:
         if not self.low <= self.high:
-            raise ValueError(f"A confidence set needs low <= high; got low={self.low}, high={self.high}.")
+            raise InputError(f"A confidence set needs low <= high; got low={self.low}, high={self.high}.")
         for name in ("low", "high", "confidence_level"):
             object.__setattr__(self, name, float(getattr(self, name)))
         object.__setattr__(self, "includes_one", bool(self.includes_one or self.low <= 1 <= self.high))

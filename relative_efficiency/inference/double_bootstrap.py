@@ -11,13 +11,14 @@ from ..core.resampling import EstimatorError, Replicate, Simulation
 from ..core.variances import SMALLEST_RATIO
 from ..exceptions import IntervalWarning
 from ..inputs.parameters import check_choice, check_count, check_number
+from ..learners.tasks import SECONDS_BEFORE_PROGRESS
+from ..text.messages import InputError, named
 from ..text.notes import Notes, counted
 from .confidence_set import ConfidenceSet
 from .strategy import Bootstrap, ConfidenceStrategy, Evidence, Inference
 
 # The estimate is worth more trials than any one resample, above all when its bias is read from them.
 _CENTRE_RUNS = 10
-SECONDS_BEFORE_PROGRESS = 3
 
 
 class DoubleBootstrap(ConfidenceStrategy):
@@ -52,7 +53,7 @@ class DoubleBootstrap(ConfidenceStrategy):
     True
     """
 
-    _simulates_trials = True
+    simulates_trials = True
 
     def __init__(
         self,
@@ -71,13 +72,13 @@ class DoubleBootstrap(ConfidenceStrategy):
     def confidence_set(self, evidence: Evidence, confidence_level: float) -> ConfidenceSet:
         return self._bootstrap(evidence, confidence_level).confidence_set
 
-    def _infer(self, evidence: Evidence, confidence_level: float) -> Inference:
+    def infer(self, evidence: Evidence, confidence_level: float) -> Inference:
         inference = self._bootstrap(evidence, confidence_level)
         if type(self).confidence_set is DoubleBootstrap.confidence_set:
             return inference
         return replace(inference, confidence_set=self.confidence_set(evidence, confidence_level))
 
-    def _check_parameters(self) -> None:
+    def check_parameters(self) -> None:
         check_count("n_outer", self.n_outer, 2, 100_000)
         if self.n_inner != "auto":
             check_count("n_inner (if not 'auto')", self.n_inner, 2, 10_000_000)
@@ -87,14 +88,14 @@ class DoubleBootstrap(ConfidenceStrategy):
         check_choice("progress", self.progress, ("auto", True, False))
 
     def _bootstrap(self, evidence: Evidence, confidence_level: float) -> Inference:
-        assert evidence._trials is not None
+        assert evidence.trials is not None
         patients = evidence.effective_size
         count = int(np.clip(3 * patients, 500, 20_000) if self.n_inner == "auto" else self.n_inner)
         size = int(
             min(round(len(evidence.weights) ** 1.3), 10**8) if self.trial_size == "auto" else self.trial_size
         )
         simulation = Simulation(
-            evidence._trials, evidence.weights, count, size, self.allocation, evidence.seed
+            evidence.trials, evidence.weights, count, size, self.allocation, evidence.seed
         )
         centre_runs = _CENTRE_RUNS if evidence.bias_correction else 1
         runs = self._run(simulation, centre_runs, evidence.n_jobs)
@@ -125,7 +126,7 @@ class DoubleBootstrap(ConfidenceStrategy):
         share = min(noise / std_error**2, 1.0) if std_error else 0.0
         notes.add(
             f"Monte Carlo noise makes up about {share:.0%} of the interval's variance."
-            + (" A larger n_inner would narrow it." if share > 0.4 else "")
+            + (f" A larger {named('n_inner')} would narrow it." if share > 0.4 else "")
         )
         per_patient = unadjusted * size * self.allocation * (1 - self.allocation)
         centre_noise = sum(run.noise for run in centre) / (len(centre) * estimate) ** 2
@@ -168,20 +169,20 @@ class DoubleBootstrap(ConfidenceStrategy):
 
 def _raise_failure(result: Replicate | EstimatorError) -> Replicate:
     if isinstance(result, EstimatorError):
-        raise ValueError(result.message) from result.cause
+        raise InputError(result.message) from result.cause
     return result
 
 
 def _count_failures(runs: list[Replicate], centre_runs: int, count: int) -> Notes:
     failed, total = sum(run.failed for run in runs), count * len(runs)
     lost = sum(not run.usable for run in runs[centre_runs:])
-    cure = "Use a larger trial_size, or merge rare outcome levels."
+    cure = f"Use a larger {named('trial_size')}, or merge rare outcome levels."
     if not any(run.usable for run in runs[:centre_runs]) or len(runs) - centre_runs - lost < 2:
         if not failed:
-            raise ValueError(
+            raise InputError(
                 "The unadjusted estimator gave the same value in every simulated trial. It must depend on y."
             )
-        raise ValueError(
+        raise InputError(
             f"{failed:,} of {total:,} simulated trials had no finite estimate, which leaves too few. {cure}"
         )
     notes = Notes()

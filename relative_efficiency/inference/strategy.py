@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 from ..core.arrays import Array, effective_size
 from ..core.trials import Trials
 from ..core.variances import Variances, standard_error
+from ..text.messages import InputError
 from ..text.notes import Notes
 from .confidence_set import ConfidenceSet
 
@@ -26,26 +27,26 @@ class Evidence:
         The source of all randomness.
     """
 
-    _variances: Variances | None
+    estimated: Variances | None
     weights: Array
     refit: Callable[[Array], "Evidence"]
     seed: int
     n_jobs: int | None
     bias_correction: bool
-    _trials: Trials | None = None
+    trials: Trials | None = None
 
     @property
     def has_influence(self) -> bool:
-        return self._variances is not None
+        return self.estimated is not None
 
     @property
     def variances(self) -> Variances:
-        if self._variances is None:
-            raise ValueError(
+        if self.estimated is None:
+            raise InputError(
                 "This estimand has no influence function, which Wald and union intervals need. Use "
                 "ci='double-bootstrap'."
             )
-        return self._variances
+        return self.estimated
 
     @property
     def estimate(self) -> float:
@@ -102,7 +103,7 @@ class ConfidenceStrategy(BaseEstimator):
     0.350 to 0.637
     """
 
-    _simulates_trials = False
+    simulates_trials = False
 
     def confidence_set(self, evidence: Evidence, confidence_level: float) -> ConfidenceSet:
         """The set for the relative efficiency.
@@ -118,7 +119,7 @@ class ConfidenceStrategy(BaseEstimator):
             f"{type(self).__name__} must define confidence_set(evidence, confidence_level)."
         )
 
-    def _infer(self, evidence: Evidence, confidence_level: float) -> Inference:
+    def infer(self, evidence: Evidence, confidence_level: float) -> Inference:
         """The set, with the estimate that it surrounds and words for the summary."""
         confidence_set = self.confidence_set(evidence, confidence_level)
         if not isinstance(confidence_set, ConfidenceSet):
@@ -129,7 +130,7 @@ class ConfidenceStrategy(BaseEstimator):
             evidence.estimate, evidence.std_error, confidence_set, self._describe(), self._notes(evidence)
         )
 
-    def _check_parameters(self) -> None:
+    def check_parameters(self) -> None:
         """Refuse bad parameters before any model is fitted."""
 
     def _describe(self) -> str:

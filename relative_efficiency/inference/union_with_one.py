@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from ..core.variances import standard_error
 from ..exceptions import IntervalWarning
+from ..text.messages import InputError, message_of
 from .confidence_set import ConfidenceSet
 from .strategy import ConfidenceStrategy, Evidence, Inference
 from .wald import Wald
@@ -38,20 +39,20 @@ class UnionWithOne(ConfidenceStrategy):
     def confidence_set(self, evidence: Evidence, confidence_level: float) -> ConfidenceSet:
         return self._union(evidence, confidence_level).confidence_set
 
-    def _infer(self, evidence: Evidence, confidence_level: float) -> Inference:
+    def infer(self, evidence: Evidence, confidence_level: float) -> Inference:
         if type(self).confidence_set is not UnionWithOne.confidence_set:
-            return super()._infer(evidence, confidence_level)
+            return super().infer(evidence, confidence_level)
         return self._union(evidence, confidence_level)
 
     def _union(self, evidence: Evidence, confidence_level: float) -> Inference:
-        inference = (self.wald or Wald())._infer(evidence, confidence_level)
+        inference = (self.wald or Wald()).infer(evidence, confidence_level)
         try:
             p_value = _split_sample_p_value(evidence)
         except ValueError as error:
             rejected = False
             inference.notes.add(
                 "The split-sample test could not be run, so 1 stays in the set. On half the patients: "
-                f"{error}",
+                f"{message_of(error)}",
                 IntervalWarning,
             )
         else:
@@ -64,10 +65,10 @@ class UnionWithOne(ConfidenceStrategy):
             method=f"{inference.method}; joined by 1 unless a split-sample test rejects it",
         )
 
-    def _check_parameters(self) -> None:
+    def check_parameters(self) -> None:
         if not isinstance(self.wald, Wald | None):
-            raise ValueError(f"wald must be None or a Wald, such as Wald(scale='log'); got {self.wald!r}.")
-        (self.wald or Wald())._check_parameters()
+            raise InputError(f"wald must be None or a Wald, such as Wald(scale='log'); got {self.wald!r}.")
+        (self.wald or Wald()).check_parameters()
 
 
 def _split_sample_p_value(evidence: Evidence) -> float:

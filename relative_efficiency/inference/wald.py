@@ -46,7 +46,7 @@ class Wald(ConfidenceStrategy):
             low, high = intervals.logit_limits(estimate, std_error, z)
         return ConfidenceSet(low * optimism, high * optimism, confidence_level=confidence_level)
 
-    def _check_parameters(self) -> None:
+    def check_parameters(self) -> None:
         check_choice("scale", self.scale, ("stabilized", "log", "logit", "identity"))
 
     def _describe(self) -> str:

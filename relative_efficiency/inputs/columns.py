@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
+from ..text.messages import InputError
 from ..text.notes import Notes, counted, quoted
 from .values import as_floats, factorise, rows_where
 
@@ -79,7 +80,7 @@ def learn_column(column: pd.Series, name: str, notes: Notes) -> NumericColumn | 
             notes.add(f"Column {name!r} holds numbers stored as text, and was read as numbers.")
         return _learn_numeric(column, name, notes)
     if len(labels) > MOST_CATEGORIES or (len(labels) > 10 and len(labels) > counts.sum() / 2):
-        raise ValueError(
+        raise InputError(
             f"Column {name!r} has {len(labels):,} different labels (such as {quoted(labels[0])}) for "
             f"{counted(len(column), 'patient')}, so it looks like an identifier or free text. Drop it, or "
             f"merge its labels into a few categories (the limit is {MOST_CATEGORIES:,})."
@@ -97,7 +98,7 @@ def refuse_identifier(numbers: Array, name: str) -> None:
     if len(numbers) < 10 or not _IDENTIFIER.search(name):
         return
     if (numbers == np.round(numbers)).all() and len(np.unique(numbers)) == len(numbers):
-        raise ValueError(
+        raise InputError(
             f"Column {name!r} has a different whole number for every patient (such as {numbers[0]:.0f}), so "
             "it looks like an identifier. Drop it, or rename it if it is a baseline measurement."
         )
@@ -149,7 +150,7 @@ def _numbers(column: pd.Series, name: str) -> Array:
         codes, labels = factorise(column)
         for code, label in enumerate(labels):
             if not (_is_number(label) or _is_gap(label)):
-                raise ValueError(
+                raise InputError(
                     f"Column {name!r} holds numbers, but has {quoted(label)} in "
                     f"{rows_where(column, codes == code)}. Correct it, set it to NaN, or make the column a "
                     "pandas Categorical."
@@ -163,7 +164,7 @@ def _refuse_dates(labels: list[Any], name: str) -> None:
     kinds = (datetime.date, datetime.time, datetime.timedelta, pd.Period)
     dates = [label for label in labels[:100] if isinstance(label, kinds) or _DATE.fullmatch(str(label))]
     if len(dates) > len(labels[:100]) / 2:
-        raise ValueError(
+        raise InputError(
             f"Column {name!r} holds dates or times (such as {quoted(dates[0])}). Drop it, or turn it into a "
             "number known at baseline, such as age or days since diagnosis."
         )

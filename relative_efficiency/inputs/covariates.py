@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..core.arrays import Array
+from ..text.messages import InputError
 from ..text.notes import Notes, listing
 from .columns import CategoricalColumn, NumericColumn, learn_column, refuse_identifier
 from .values import LARGEST_NUMBER
@@ -29,17 +30,17 @@ def as_table(X: Any) -> Any:
         X = np.asarray(X, dtype=object if isinstance(X, list | tuple) else None)
         X = pd.DataFrame(X) if X.dtype.names else X
     if X.ndim != 2:
-        raise ValueError(
+        raise InputError(
             f"X must be a table with a row for each patient; got shape {X.shape}. Reshape your data with "
             "X.reshape(-1, 1) if it is a single covariate."
         )
     if X.shape[1] == 0:
-        raise ValueError(
+        raise InputError(
             f"X has 0 feature(s) (shape={X.shape}) while a minimum of 1 is required. Name a covariate."
         )
     _check_size(*X.shape)
     if isinstance(X, pd.DataFrame) and X.columns.has_duplicates:
-        raise ValueError(
+        raise InputError(
             f"X has more than one column named {listing(list(X.columns[X.columns.duplicated()]))}. Rename "
             "them."
         )
@@ -142,7 +143,7 @@ class Covariates:
                 for j, name in enumerate(column_names(self.table))
                 if _complete_matrix(frame.iloc[:, [j]]) is None
             ]
-            raise ValueError(
+            raise InputError(
                 f"With preprocess=False this model needs complete numbers, but column {listing(names)} has "
                 "labels or missing values. Use preprocess=True, or a learner that encodes X itself."
             )
@@ -180,7 +181,7 @@ def _complete_matrix(table: Any) -> Array | None:
 
 def _check_size(rows: int, columns: int) -> None:
     if rows > MOST_PATIENTS or columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
-        raise ValueError(
+        raise InputError(
             f"X has {rows:,} rows and {columns:,} columns, past the limit of {MOST_PATIENTS:,} rows, "
             f"{MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells. Use a random sample of the patients, or "
             "fewer columns."

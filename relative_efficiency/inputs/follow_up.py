@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..core.time_grid import regular_visits, visits_to_horizon
+from ..text.messages import InputError, named, setting
 from ..text.notes import listing
 from .parameters import check_number
 from .values import as_series, complete_numbers, factorise, rows_where
@@ -47,7 +48,7 @@ def read_follow_up(y: Any) -> FollowUp:
         time_column, "The follow-up time", "Give the time since baseline as a number, such as days."
     )
     if (time < 0).any():
-        raise ValueError(
+        raise InputError(
             f"The follow-up time is negative ({time.min():g}) in {rows_where(time_column, time < 0)}. Times "
             "count from baseline: correct or drop those rows."
         )
@@ -57,7 +58,7 @@ def read_follow_up(y: Any) -> FollowUp:
     )
     event = complete_numbers(event_column, "The event indicator", cure)
     if not np.isin(event, (0, 1)).all():
-        raise ValueError(
+        raise InputError(
             f"The event indicator has the codes {listing(sorted(factorise(event_column)[1]))}. {cure}"
         )
     return FollowUp(time, event == 1)
@@ -65,7 +66,7 @@ def read_follow_up(y: Any) -> FollowUp:
 
 def check_horizon(horizon: Any) -> float:
     if horizon is None:
-        raise ValueError(
+        raise InputError(
             "horizon is not set. Give the time at which the trial compares its arms, in the unit of y's time."
         )
     return check_number("horizon", horizon, 0)
@@ -74,8 +75,8 @@ def check_horizon(horizon: Any) -> float:
 def check_reach(follow_up: FollowUp, horizon: float) -> None:
     """The data must follow someone to the horizon, and hold an event before it."""
     if horizon > follow_up.time.max():
-        raise ValueError(
-            f"horizon={horizon:.10g} is past the follow-up: the last time in the data is "
+        raise InputError(
+            f"{setting('horizon', horizon)} is past the follow-up: the last time in the data is "
             f"{follow_up.time.max():.10g}. Choose an earlier horizon, in the unit of the data's time."
         )
     if not follow_up.cut(horizon).event.any():
@@ -85,7 +86,7 @@ def check_reach(follow_up: FollowUp, horizon: float) -> None:
             if len(events)
             else "check the event codes."
         )
-        raise ValueError(f"There is no event before horizon={horizon:g}: {cure}")
+        raise InputError(f"There is no event before {setting('horizon', horizon)}: {cure}")
 
 
 def read_visits(time_grid: Any, horizon: float) -> Array | None:
@@ -95,18 +96,18 @@ def read_visits(time_grid: Any, horizon: float) -> Array | None:
     if isinstance(time_grid, Real | str):
         spacing = check_number("time_grid", time_grid, horizon / MOST_VISITS)
         if spacing > horizon:
-            raise ValueError(
-                f"time_grid={spacing:g} puts the first visit after horizon={horizon:g}. Use one unit for "
-                "both."
+            raise InputError(
+                f"{setting('time_grid', spacing)} puts the first visit after {setting('horizon', horizon)}. "
+                "Use one unit for both."
             )
         return visits_to_horizon(regular_visits(spacing, horizon), horizon)
     visits = complete_numbers(
         as_series(time_grid, "time_grid"), "time_grid", "Give the visits' spacing or their times."
     )
     if not len(visits) or visits[0] < 0 or (np.diff(visits) <= 0).any() or visits[0] > horizon:
-        raise ValueError(
-            f"time_grid must be rising visit times from 0 on, the first no later than horizon={horizon:g}; "
-            f"got [{listing(list(visits))}]."
+        raise InputError(
+            f"{named('time_grid')} must be rising visit times from 0 on, the first no later than "
+            f"{setting('horizon', horizon)}; got [{listing(list(visits))}]."
         )
     return visits_to_horizon(visits, horizon)
 
@@ -114,14 +115,14 @@ def read_visits(time_grid: Any, horizon: float) -> Array | None:
 def _columns(y: Any) -> tuple[pd.Series, pd.Series]:
     if isinstance(y, pd.DataFrame):
         if not {"time", "event"} <= set(y.columns):
-            raise ValueError(
+            raise InputError(
                 f"y has the columns {listing(list(y.columns))}. Rename them to 'time' and 'event'."
             )
         return y["time"], y["event"]
     if isinstance(y, pd.Series):
         if y.nunique() <= 2:
-            raise ValueError(
-                "y is a plain binary outcome, with no times. Use DifferenceInMeans for its risk "
+            raise InputError(
+                f"y is a plain binary outcome, with no times. Use {named('DifferenceInMeans')} for its risk "
                 f"difference, or give {_FORMS}."
             )
     elif y.dtype.names and len(y.dtype.names) == 2:
@@ -129,4 +130,4 @@ def _columns(y: Any) -> tuple[pd.Series, pd.Series]:
         if event == "time" or time == "event" or (y.dtype[time].kind == "b" and y.dtype[event].kind != "b"):
             event, time = time, event
         return pd.Series(y[time]), pd.Series(y[event])
-    raise ValueError(f"y must give each patient's time and event: {_FORMS}.")
+    raise InputError(f"y must give each patient's time and event: {_FORMS}.")

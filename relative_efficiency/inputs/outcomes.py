@@ -8,22 +8,24 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
+from ..text.messages import InputError, named
 from ..text.notes import Notes, listing, quoted
-from .values import as_series, complete_numbers, factorise, refuse_gaps, rows_where, trimmed
+from .values import OUTCOME, as_series, complete_numbers, factorise, refuse_gaps, rows_where, trimmed
 
 
 def read_numbers(y: Any) -> Array:
     return complete_numbers(
         _single_column(y),
-        "The outcome y",
-        "For ordered labels use DifferenceInMeans, MannWhitney or LogOddsRatio.",
+        OUTCOME,
+        f"For ordered labels use {named('DifferenceInMeans')}, {named('MannWhitney')} or "
+        f"{named('LogOddsRatio')}.",
     )
 
 
 def refuse_constant(values: Array, shown: Any = None) -> None:
     if values.min() == values.max():
-        raise ValueError(
-            f"The outcome y is constant: every patient has {quoted(values[0] if shown is None else shown)}. "
+        raise InputError(
+            f"{OUTCOME} is constant: every patient has {quoted(values[0] if shown is None else shown)}. "
             "With no variance there is none to remove; check the column and the patients chosen."
         )
 
@@ -39,17 +41,19 @@ class Scale:
         column = _single_column(y)
         if self.declared is None:
             return complete_numbers(
-                column, "The outcome y", "Give its order with levels=[lowest, ..., highest]."
+                column,
+                OUTCOME,
+                f"Give its order with {named('order of levels', 'levels=[lowest, ..., highest]')}.",
             )
         codes, labels = factorise(column)
-        refuse_gaps(column, codes < 0, "The outcome y")
+        refuse_gaps(column, codes < 0, OUTCOME)
         place = {level: position for position, level in enumerate(self.declared)}
         for code, label in enumerate(labels):
             if label not in place:
-                raise ValueError(
-                    f"The outcome y has {quoted(label)} in {rows_where(column, codes == code)}, which is "
-                    f"not among its levels ({listing(self.declared)}). Add it to levels=, or correct those "
-                    "rows."
+                raise InputError(
+                    f"{OUTCOME} has {quoted(label)} in {rows_where(column, codes == code)}, which is not "
+                    f"among its levels ({listing(self.declared)}). Add it to {named('levels', 'levels=')}, "
+                    "or correct those rows."
                 )
         return np.array([place[label] for label in labels], dtype=float)[codes]
 
@@ -110,8 +114,9 @@ def level_utilities(levels: Levels, scores: Any, positions: Array) -> Array:
     # New patients may have a number that the fit did not see.
     unseen = np.setdiff1d(positions, levels.positions)
     if len(unseen) and scores is not None:
-        raise ValueError(
-            f"The outcome y has {listing(list(unseen))}, which has no score. Declare all levels with levels=."
+        raise InputError(
+            f"{OUTCOME} has {listing(list(unseen))}, which has no score. Declare all levels with "
+            f"{named('levels', 'levels=')}."
         )
     if scores is not None:
         return table[np.searchsorted(levels.positions, positions)]
@@ -123,18 +128,18 @@ def _read_scores(scores: Any, names: list[Any]) -> Array:
     if isinstance(scores, Mapping):
         lacking = [name for name in names if name not in scores]
         if lacking:
-            raise ValueError(
+            raise InputError(
                 f"scores has no entry for level {listing(lacking)}. Give a score for every level."
             )
         scores = [scores[name] for name in names]
     table = complete_numbers(as_series(scores, "scores"), "scores", "Give one number for each level.")
     if len(table) != len(names):
-        raise ValueError(
+        raise InputError(
             f"scores has {len(table)} values for the {len(names)} levels {listing(names)}. Give one for "
-            "each, and declare with levels= any level that nobody has."
+            f"each, and declare with {named('levels', 'levels=')} any level that nobody has."
         )
     if not _monotone(table):
-        raise ValueError(
+        raise InputError(
             f"scores must rise, or fall, along the levels {listing(names)}; got {listing(list(table))}."
         )
     return table
@@ -150,21 +155,22 @@ def _declared_levels(column: pd.Series, levels: Any, notes: Notes) -> list[Any] 
         ordered = isinstance(levels, Iterable) and not isinstance(levels, str | set | frozenset)
         declared = [trimmed(level) for level in levels] if ordered else []
         if len(declared) < 2 or len(set(declared)) < len(declared):
-            raise ValueError(f"levels must list two or more different levels, lowest first; got {levels!r}.")
+            raise InputError(f"levels must list two or more different levels, lowest first; got {levels!r}.")
         return declared
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
         return [trimmed(level) for level in column.dtype.categories]
     if pd.api.types.is_numeric_dtype(column.dtype):
         return None
     codes, labels = factorise(column)
-    refuse_gaps(column, codes < 0, "The outcome y")
+    refuse_gaps(column, codes < 0, OUTCOME)
     if all(isinstance(label, int | float) for label in labels):
         return None
     labels.sort(key=str)
     if len(labels) > 2:
-        raise ValueError(
-            f"The outcome y has {len(labels)} labels with no order: {listing(labels)}. Give the order with "
-            "levels=[lowest, ..., highest], or make y an ordered Categorical."
+        raise InputError(
+            f"{OUTCOME} has {len(labels)} labels with no order: {listing(labels)}. Give the order with "
+            f"{named('order of levels', 'levels=[lowest, ..., highest]')}"
+            f"{named('Python only', ', or make y an ordered Categorical')}."
         )
     notes.add(
         f"The outcome's labels were put in alphabetical order, so {quoted(labels[-1])} is the higher. The "
@@ -176,7 +182,8 @@ def _declared_levels(column: pd.Series, levels: Any, notes: Notes) -> list[Any] 
 def _single_column(y: Any) -> pd.Series:
     if isinstance(y, pd.Series):
         return y
-    raise ValueError(
+    raise InputError(
         "y has several values for each patient, where this estimand takes one. For a censored time and "
-        "event use RiskDifference, RelativeRisk or RestrictedMeanSurvivalTime."
+        f"event use {named('RiskDifference')}, {named('RelativeRisk')} or "
+        f"{named('RestrictedMeanSurvivalTime')}."
     )

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ..text.messages import InputError, named
 from ..text.notes import listing, quoted
 
 
 def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
     if not isinstance(value, str | Real | np.bool_) or value not in choices:
-        raise ValueError(f"{name} must be one of {listing(choices)}; got {quoted(value)}.")
+        raise InputError(f"{_subject(name)} must be one of {listing(choices)}; got {quoted(value)}.")
 
 
 def check_number(
@@ -27,13 +28,15 @@ def check_number(
     limits = [f"{'of at least' if low_allowed else 'above'} {low:g}"] if low > -math.inf else []
     limits += [f"below {high:g}"] if high < math.inf else []
     wanted = f"a number {' and '.join(limits)}" if limits else "a finite number"
-    raise ValueError(f"{name} must be {wanted}; got {quoted(value)}.")
+    raise InputError(f"{_subject(name)} must be {wanted}; got {quoted(value)}.")
 
 
 def check_count(name: str, value: Any, least: int, most: int) -> int:
     if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
         return int(value)
-    raise ValueError(f"{name} must be a whole number from {least:,} to {most:,}; got {quoted(value)}.")
+    raise InputError(
+        f"{_subject(name)} must be a whole number from {least:,} to {most:,}; got {quoted(value)}."
+    )
 
 
 def resolve_seed(random_state: Any) -> int:
@@ -43,3 +46,9 @@ def resolve_seed(random_state: Any) -> int:
     if isinstance(random_state, np.random.RandomState | np.random.Generator):
         return int.from_bytes(copy.deepcopy(random_state).bytes(4), "little")
     return check_count("random_state", random_state, 0, 2**32 - 1)
+
+
+def _subject(name: str) -> str:
+    """The first word is the parameter, and any others explain it."""
+    parameter, space, explanation = name.partition(" ")
+    return named(parameter) + space + explanation

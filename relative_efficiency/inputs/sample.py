@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
+from ..text.messages import InputError, named
 from ..text.notes import Notes, counted, quoted
 from .covariates import Covariates, as_table, take_rows
 from .values import as_series, complete_numbers, rows_where
@@ -42,12 +43,12 @@ def read_sample(
     weights = np.ones(count) if population_weight is None else _read_weights(table, population_weight)
     used = weights > 0
     if not used.all():
-        notes.add(f"{counted(int((~used).sum()), 'patient')} with population_weight 0 left out.")
+        notes.add(f"{counted(int((~used).sum()), 'patient')} with {named('population_weight')} 0 left out.")
         table, outcome, weights = (
             take_rows(part, np.flatnonzero(used)) for part in (table, outcome, weights)
         )
     if len(weights) < FEWEST_PATIENTS:
-        raise ValueError(
+        raise InputError(
             f"There are too few patients: {len(weights)} sample(s), where {FEWEST_PATIENTS} is the least."
         )
     return Sample(Covariates.read(table, preprocess, notes), outcome, _scaled(weights)), used
@@ -56,7 +57,7 @@ def read_sample(
 def aligned_outcome(table: Any, y: Any) -> Any:
     """y as a Series, a frame or an array of records, with a row for each row of X."""
     if y is None:
-        raise ValueError(
+        raise InputError(
             "This estimator requires y to be passed, but the target y is None. Give the outcomes."
         )
     is_table = np.ndim(y) == 2 and np.shape(y)[1] > 1 if hasattr(y, "shape") else False
@@ -69,22 +70,22 @@ def read_new_table(X: Any, names: Array | None, width: int, owner: str) -> Any:
     """X for ``score``, which must have the columns that ``fit`` saw."""
     table = as_table(X)
     if names is not None and isinstance(table, pd.DataFrame) and list(table.columns) != list(names):
-        raise ValueError(
+        raise InputError(
             "The feature names should match those that were passed during fit.\n"
             f"X has columns {list(table.columns)}, but the fit had {list(names)}. Pass those, in that order."
         )
     if table.shape[1] != width:
-        raise ValueError(
+        raise InputError(
             f"X has {table.shape[1]} features, but {owner} is expecting {width} features as input."
         )
     if not table.shape[0]:
-        raise ValueError("X has no rows. Give at least one patient.")
+        raise InputError("X has no rows. Give at least one patient.")
     return table
 
 
 def _check_alignment(table: Any, other: Any, length: int, name: str) -> None:
     if length != table.shape[0]:
-        raise ValueError(
+        raise InputError(
             f"X and {name} have different lengths: {table.shape[0]:,} and {length:,} rows. Give one row for "
             "each patient in both."
         )
@@ -93,7 +94,7 @@ def _check_alignment(table: Any, other: Any, length: int, name: str) -> None:
         first, second = next(
             (pair for pair in zip(table.index, other.index, strict=True) if pair[0] != pair[1]), ("?", "?")
         )
-        raise ValueError(
+        raise InputError(
             f"X and {name} have different indexes: where X has row {quoted(first)}, {name} has "
             f"{quoted(second)}. Align them with {name}.loc[X.index], or pass arrays to pair the rows by "
             "position."
@@ -103,14 +104,18 @@ def _check_alignment(table: Any, other: Any, length: int, name: str) -> None:
 def _read_weights(table: Any, population_weight: Any) -> Array:
     column = as_series(population_weight, "population_weight")
     _check_alignment(table, population_weight, len(column), "population_weight")
-    weights = complete_numbers(column, "population_weight", "Give a weight of 0 or more to each patient.")
+    weights = complete_numbers(
+        column, named("population_weight"), "Give a weight of 0 or more to each patient."
+    )
     if (weights < 0).any():
-        raise ValueError(
-            f"population_weight is negative ({weights.min():g}) in {rows_where(column, weights < 0)}. "
-            "Weights must be 0 or more."
+        raise InputError(
+            f"{named('population_weight')} is negative ({weights.min():g}) in "
+            f"{rows_where(column, weights < 0)}. Weights must be 0 or more."
         )
     if not weights.any():
-        raise ValueError("population_weight is zero for every patient. Give some patients a positive weight.")
+        raise InputError(
+            f"{named('population_weight')} is zero for every patient. Give some patients a positive weight."
+        )
     return weights
 
 

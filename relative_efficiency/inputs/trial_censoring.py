@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from ..core.arrays import Array
+from ..text.messages import InputError, named, setting
 from .covariates import take_rows
 from .parameters import check_number
 
@@ -48,8 +49,9 @@ class TrialCensoring(BaseEstimator):
         accrual = check_number("accrual", 0 if self.accrual is None else self.accrual, 0, low_allowed=True)
         if self.follow_up is None:
             if accrual:
-                raise ValueError(
-                    f"accrual={accrual:g} needs follow_up, the time from the last entry to the trial's end."
+                raise InputError(
+                    f"{setting('accrual', accrual)} needs {named('follow_up')}, the time from the last "
+                    "entry to the trial's end."
                 )
             return np.exp(-rate * times)
         end = accrual + check_number("follow_up", self.follow_up, 0, low_allowed=True)
@@ -67,23 +69,24 @@ def chance_uncensored(censoring: Any, times: Array, table: Any, rows: Array) -> 
     elif callable(censoring):
         chance = censoring(times.copy(), take_rows(table, rows))
     else:
-        raise ValueError(
-            "trial_censoring must be None, a TrialCensoring, a frozen scipy.stats distribution or a function "
-            f"G(times, X); got {censoring!r}. For a dropout hazard use TrialCensoring(dropout_rate=...)."
+        raise InputError(
+            "trial_censoring must be None, a TrialCensoring, a frozen scipy.stats distribution or a "
+            f"function G(times, X); got {censoring!r}. For a dropout hazard use "
+            "TrialCensoring(dropout_rate=...)."
         )
     chance = np.atleast_2d(np.asarray(chance, dtype=float))
     if chance.ndim != 2 or chance.shape[0] not in (1, len(rows)) or chance.shape[1] not in (1, len(times)):
-        raise ValueError(
+        raise InputError(
             f"trial_censoring returned shape {chance.shape}. It must return a row for each patient and a "
             f"column for each time, {(len(rows), len(times))}, or one value for each time."
         )
     invalid = ~((chance >= 0) & (chance <= 1 + 1e-12))
     if invalid.any():
-        raise ValueError(
+        raise InputError(
             f"trial_censoring returned {chance[invalid][0]:g}. It must return probabilities, P(C >= t)."
         )
     if (np.diff(chance, axis=1) > 1e-12).any():
-        raise ValueError(
+        raise InputError(
             "trial_censoring rises with time. It must return the chance of still being followed, P(C >= t)."
         )
     return np.ascontiguousarray(np.broadcast_to(chance, (len(chance), len(times))).T)

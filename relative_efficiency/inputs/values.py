@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
+from ..text.messages import InputError, named
 from ..text.notes import counted, listing, quoted
 
 # Squares of larger numbers overflow.
 LARGEST_NUMBER = 1e100
+OUTCOME = named("The outcome y")
 
 
 def as_series(values: Any, name: str) -> pd.Series:
@@ -19,7 +21,7 @@ def as_series(values: Any, name: str) -> pd.Series:
     if values.ndim == 2 and values.shape[1] == 1:
         values = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else values[:, 0]
     if values.ndim != 1:
-        raise ValueError(f"{name} must hold one value for each patient; got shape {values.shape}.")
+        raise InputError(f"{name} must hold one value for each patient; got shape {values.shape}.")
     return pd.Series(values, copy=False).infer_objects()
 
 
@@ -41,19 +43,19 @@ def factorise(column: pd.Series) -> tuple[Array, list[Any]]:
 
 def rows_where(column: pd.Series, mask: Array) -> str:
     """Such as "2 rows (index 4, 17)"."""
-    return f"{counted(int(mask.sum()), 'row')} (index {listing(list(column.index[mask]), 3)})"
+    return f"{counted(int(mask.sum()), 'row')} ({named('index')} {listing(list(column.index[mask]), 3)})"
 
 
 def as_floats(column: pd.Series, name: str) -> Array:
     """Numbers, with NaN for gaps. The result may share the caller's memory: never write to it."""
     if pd.api.types.is_complex_dtype(column.dtype):
-        raise ValueError(f"Complex data not supported: {name} must hold real numbers.")
+        raise InputError(f"Complex data not supported: {name} must hold real numbers.")
     numbers = (
         column.to_numpy() if column.dtype == np.float64 else column.to_numpy(dtype=float, na_value=np.nan)
     )
     infinite = np.abs(numbers) > LARGEST_NUMBER
     if infinite.any():
-        raise ValueError(
+        raise InputError(
             f"{name} has an infinite or overflowing value ({quoted(numbers[infinite][0])}) in "
             f"{rows_where(column, infinite)}. Correct it, or drop those rows."
         )
@@ -62,7 +64,7 @@ def as_floats(column: pd.Series, name: str) -> Array:
 
 def refuse_gaps(column: pd.Series, gaps: Array, name: str) -> None:
     if gaps.any():
-        raise ValueError(
+        raise InputError(
             f"{name} is missing (NaN or blank) in {rows_where(column, gaps)}. Drop those rows from both X "
             "and y, or fill them by your analysis plan's rule."
         )
@@ -75,7 +77,7 @@ def complete_numbers(column: pd.Series, name: str, cure: str) -> Array:
         refuse_gaps(column, codes < 0, name)
         others = [label for label in labels if not isinstance(label, int | float)]
         if others:
-            raise ValueError(f"{name} must hold numbers, but has {listing(others, 3)}. {cure}")
+            raise InputError(f"{name} must hold numbers, but has {listing(others, 3)}. {cure}")
         column = pd.Series(np.array(labels, dtype=float)[codes], index=column.index)
     numbers = as_floats(column, name)
     refuse_gaps(column, np.isnan(numbers), name)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..exceptions import OverfittingWarning
+from ..text.messages import InputError, setting
 from ..text.notes import Notes, listing, quoted
 from .adapters.handling import seeded_clone
 from .adapters.scores import ForeignScoreModel
@@ -20,7 +21,7 @@ def check_learner(name: str, learner: Any, extra: tuple[str, ...] = ()) -> None:
     names = (*extra, "series", *PRESETS)
     named = isinstance(learner, str) and learner in names
     if not (learner is None or named or (hasattr(learner, "fit") and not isinstance(learner, type))):
-        raise ValueError(
+        raise InputError(
             f"{name} must be None, one of {listing(names)}, or an estimator object; got {quoted(learner)}."
         )
 
@@ -55,8 +56,8 @@ def note_overfitting(model: Model, notes: Notes) -> None:
     """For a model judged in sample."""
     if model.slopes is None:
         notes.add(
-            f"With cv=None, a flexible learner ({model.description}) was judged on the patients that "
-            "trained it, which can overstate the gain greatly. Use cv='auto'.",
+            f"With {setting('cv', None)}, a flexible learner ({model.description}) was judged on the "
+            f"patients that trained it, which can overstate the gain greatly. Use {setting('cv', 'auto')}.",
             OverfittingWarning,
         )
 

@@ -10,6 +10,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from ..core.arrays import Array
 from ..inputs.parameters import check_count
+from ..text.messages import InputError, setting
 from ..text.notes import Notes, counted, quoted
 from .adapters.handling import seeded_splitter
 from .score_models import Model
@@ -35,22 +36,23 @@ def make_folds(cv: Any, in_sample_by_default: bool, table: Any, strata: Array, s
     if isinstance(cv, Integral):
         return stratified_folds(strata, check_count("cv", cv, 2, len(strata)), seed)
     if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
-        raise ValueError(f"cv must be 'auto', None, a number of folds or a splitter; got {quoted(cv)}.")
+        raise InputError(f"cv must be 'auto', None, a number of folds or a splitter; got {quoted(cv)}.")
     splits = seeded_splitter(cv, seed).split(table, strata) if hasattr(cv, "split") else cv
     everyone = np.arange(len(strata))
     try:
         folds = [(everyone[train], everyone[test]) for train, test in splits]
     except IndexError as error:
-        raise ValueError(
+        raise InputError(
             f"cv names rows past the {len(strata):,} patients in use. Give a splitter instead."
         ) from error
     if any(np.isin(test, train).any() for train, test in folds):
-        raise ValueError(
-            "cv puts a patient in both halves of one split. Use a splitter such as KFold, or cv=None."
+        raise InputError(
+            "cv puts a patient in both halves of one split. Use a splitter such as KFold, or "
+            f"{setting('cv', None)}."
         )
     untested = len(np.setdiff1d(everyone, np.concatenate([test for _, test in folds] or [[]])))
     if untested:
-        raise ValueError(
+        raise InputError(
             f"cv never holds out {counted(untested, 'patient')}. Use a splitter such as KFold or "
             "RepeatedKFold."
         )
@@ -90,7 +92,7 @@ def cross_fit(
     kinds = set()
     for note in (note for _, fold_notes in results for note in fold_notes):
         if note.warning is None or note.warning not in kinds:
-            notes.add(f"In a training fold: {note.text}", note.warning)
+            notes.add(f"In a training fold: {note.message}", note.warning)
             kinds.add(note.warning)
     return CrossFit([model for model, _ in results], [test for _, test in folds], False)
 

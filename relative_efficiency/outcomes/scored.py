@@ -1,6 +1,5 @@
-"""What the continuous and ordinal estimands share: a score, its regression, and the squared residuals."""
+"""A continuous, ordinal or binary outcome: a score, its regression, and the squared residuals."""
 
-from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Analysis, RelativeEfficiencyEstimator
+from ..base import Analysis
 from ..core.alternatives import Alternative
 from ..core.arrays import Array, weighted_mean
 from ..core.contrasts import Contrast
@@ -22,7 +21,8 @@ from ..learners.choice import check_learner, describe_correction, is_series, not
 from ..learners.cross_fitting import CrossFit, Folds, cross_fit, make_folds
 from ..learners.score_models import InSample, ScoreModel, Target
 from ..learners.series.linear_start import linear_start
-from ..text.notes import Notes, quoted
+from ..text.messages import InputError, setting
+from ..text.notes import Notes
 
 
 @dataclass(frozen=True)
@@ -47,47 +47,27 @@ class ScoredOutcome:
         return score_influence(self.contrast, self.target.codes, self.cdf, moments)
 
 
-class FullyObservedEstimator(RelativeEfficiencyEstimator):
-    def __init__(
-        self,
-        *,
-        adjustment: str = "full",
-        learner: Any = None,
-        cv: Any = "auto",
-        ci: Any = "wald",
-        confidence_level: float = 0.95,
-        bias_correction: bool = True,
-        preprocess: bool = True,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.adjustment = adjustment
-        self.learner = learner
-        self.cv = cv
-        self.ci = ci
-        self.confidence_level = confidence_level
-        self.bias_correction = bias_correction
-        self.preprocess = preprocess
-        self.random_state = random_state
-        self.n_jobs = n_jobs
+@dataclass(frozen=True, kw_only=True)
+class ScoredAnalysis:
+    """The regression of a score on the covariates, and the share of its variance that is left."""
 
-    @abstractmethod
-    def _read_outcome(self, sample: Sample, notes: Notes) -> ScoredOutcome:
-        """Check y, and score it."""
+    adjustment: str
+    learner: Any
+    cv: Any
+    bias_correction: bool
+    n_jobs: int | None
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def check(self) -> None:
         check_choice("adjustment", self.adjustment, ("full", "working"))
         check_learner("learner", self.learner)
         if self.adjustment == "working" and self.learner is not None:
-            raise ValueError(
-                "adjustment='working' is a fixed model and takes no learner; got "
-                f"learner={quoted(self.learner)}. Use adjustment='full' with the learner, or leave "
-                "learner=None."
+            raise InputError(
+                f"{setting('adjustment', 'working')} is a fixed model and takes no learner; got "
+                f"{setting('learner', self.learner)}. Use {setting('adjustment', 'full')} with the learner, "
+                "or leave learner=None."
             )
 
-    def _analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
-        outcome = self._read_outcome(sample, notes)
+    def analyse(self, sample: Sample, outcome: ScoredOutcome, seed: int, notes: Notes) -> Analysis:
         target = outcome.target
         strata = (
             target.codes
@@ -100,23 +80,23 @@ class FullyObservedEstimator(RelativeEfficiencyEstimator):
         else:
             fitted, variances = self._out_of_fold(sample, outcome, folds, seed, notes)
         kind = "working model in each arm" if self.adjustment == "working" else "full"
-        return Analysis(
-            variances,
-            [model.learner for model in fitted.models],
-            fitted.slopes,
-            {
-                "outcome": outcome.description,
-                "adjustment": f"{kind}: {fitted.describe()}",
-                "bias_correction": describe_correction(
-                    fitted.in_sample, self.bias_correction, variances.optimism
-                ),
-            },
-            outcome.alternative,
-            partial(
-                _share_removed, fitted.models, outcome.rescore, weighted_mean(target.values, sample.weights)
+        mean = weighted_mean(target.values, sample.weights)
+        method = {
+            "outcome": outcome.description,
+            "adjustment": f"{kind}: {fitted.describe()}",
+            "bias_correction": describe_correction(
+                fitted.in_sample, self.bias_correction, variances.optimism
             ),
-            (target.values.copy() if target.codes is None else target.codes,),
-            () if target.level_scores is None else (target.level_scores,),
+        }
+        return Analysis(
+            variances=variances,
+            learners=[model.learner for model in fitted.models],
+            slopes=fitted.slopes,
+            method=method,
+            alternative=outcome.alternative,
+            score=partial(_share_removed, fitted.models, outcome.rescore, mean),
+            outcomes=(target.values.copy() if target.codes is None else target.codes,),
+            definition=() if target.level_scores is None else (target.level_scores,),
         )
 
     def _model(self, target: Target, seed: int) -> ScoreModel:
@@ -172,18 +152,17 @@ class FullyObservedEstimator(RelativeEfficiencyEstimator):
         model.fit(sample.covariates.take(rows), target, sample.weights[rows], notes)
         return model
 
-    def _trials(self, sample: Sample) -> Trials:
+    def trials(self, sample: Sample, outcome: ScoredOutcome) -> Trials:
         if self.adjustment != "working":
-            raise ValueError(
+            raise InputError(
                 "The double bootstrap is proven for working models only, and adjustment is 'full'. Use "
-                "adjustment='working', or ci='wald'."
+                f"{setting('adjustment', 'working')}, or {setting('ci', 'wald')}."
             )
         if self.cv not in ("auto", None):
-            raise ValueError(
+            raise InputError(
                 "The double bootstrap fits the model in each simulated trial, and has no use for "
-                f"cv={self.cv!r}. Use cv='auto'."
+                f"{setting('cv', self.cv)}. Use {setting('cv', 'auto')}."
             )
-        outcome = self._read_outcome(sample, Notes())
         design, _ = linear_start(sample.covariates, sample.weights, Notes())
         target = outcome.target
         return WorkingModelTrials(
@@ -197,7 +176,7 @@ def _share_removed(
     scores = rescore(sample.y)
     unadjusted = np.mean((scores - mean) ** 2)
     if not unadjusted:
-        raise ValueError(
+        raise InputError(
             "Every outcome in y equals the fit's mean, so there is no variance to remove. Score more "
             "patients."
         )

@@ -8,8 +8,9 @@ import numpy as np
 from ..core import intervals
 from ..core.variances import standard_error
 from ..inference.confidence_set import ConfidenceSet
+from ..text.messages import InputError, named
 from ..text.page import Page, Printable, percent_level
-from .fit_record import Forecast, forecast_of
+from .fit_record import FitRecord, record_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,7 +37,7 @@ class Comparison(Printable):
         """The attributes, as plain Python values."""
         return {**vars(self), "confidence_set": self.confidence_set.to_dict()}
 
-    def _page(self) -> Page:
+    def page(self) -> Page:
         if self.confidence_set.includes_one:
             lead = "Neither analysis is shown to need fewer patients than the other."
         else:
@@ -79,24 +80,24 @@ def compare(first: Any, second: Any) -> Comparison:
     >>> round(result.ratio, 2), result.confidence_set.includes_one
     (0.75, False)
     """
-    one, other = forecast_of(first, "first"), forecast_of(second, "second")
+    one, other = record_of(first, "first"), record_of(second, "second")
     if one.estimand != other.estimand or not _same(one.definition, other.definition):
         detail = f"{one.estimand!r} and {other.estimand!r}"
         if one.estimand == other.estimand:
             _check_same_patients(one, other)
             detail = "their scores, visits, trial censoring or unadjusted estimators differ"
-        raise ValueError(
+        raise InputError(
             f"The two fits have different estimands ({detail}). Change only the covariates or the adjustment."
         )
     _check_same_patients(one, other)
     return paired_ratio(one, other, nested=False)
 
 
-def paired_ratio(first: Forecast, second: Forecast, nested: bool) -> Comparison:
+def paired_ratio(first: FitRecord, second: FitRecord, nested: bool) -> Comparison:
     """``nested`` says that the first fit has all the second's columns, and more."""
-    ratio = first.inference.estimate / second.inference.estimate
+    ratio = first.estimate / second.estimate
     std_error = ratio * _log_ratio_error(first, second)
-    level = first.inference.confidence_set.confidence_level
+    level = first.confidence_set.confidence_level
     z = intervals.normal_quantile(level)
     # Where the fits nearly agree the standard error collapses, as it does for one fit near 1.
     low, high = intervals.stabilized_limits(ratio, std_error, first.effective_size, z)
@@ -104,23 +105,29 @@ def paired_ratio(first: Forecast, second: Forecast, nested: bool) -> Comparison:
         # Either fit may be the larger model, so allow for the collapse on both sides.
         low, high = intervals.log_limits(ratio, std_error + ratio * z / first.effective_size, z)
     confidence_set = ConfidenceSet(low, high, confidence_level=level)
-    return Comparison(ratio, std_error, confidence_set, first.inference.estimate, second.inference.estimate)
+    return Comparison(
+        ratio=ratio,
+        std_error=std_error,
+        confidence_set=confidence_set,
+        first=first.estimate,
+        second=second.estimate,
+    )
 
 
-def _log_ratio_error(first: Forecast, second: Forecast) -> float:
-    one, other = first.inference.bootstrap, second.inference.bootstrap
+def _log_ratio_error(first: FitRecord, second: FitRecord) -> float:
+    one, other = first.bootstrap, second.bootstrap
     if one and other and one.seed == other.seed and len(one.replicates) == len(other.replicates):
         return float(np.nanstd(np.log(one.replicates / other.replicates), ddof=1))
     if first.relative_influence is None or second.relative_influence is None:
-        raise ValueError(
+        raise InputError(
             "Fits with no influence function are paired through their resamples. Give both the same "
-            "random_state and n_outer."
+            f"{named('random_state')} and {named('n_outer')}."
         )
     noise = sum(bootstrap.noise for bootstrap in (one, other) if bootstrap)
     return float(np.sqrt(standard_error(first.relative_influence - second.relative_influence) ** 2 + noise))
 
 
-def _check_same_patients(first: Forecast, second: Forecast) -> None:
+def _check_same_patients(first: FitRecord, second: FitRecord) -> None:
     sizes = len(first.patients[0]), len(second.patients[0])
     if sizes[0] != sizes[1]:
         difference = f"{sizes[0]:,} and {sizes[1]:,} rows"
@@ -130,7 +137,7 @@ def _check_same_patients(first: Forecast, second: Forecast) -> None:
         difference = "their outcomes, level order or population weights differ"
     else:
         return
-    raise ValueError(
+    raise InputError(
         f"The two fits are on different patients ({difference}). Fit both to the same rows, in one order."
     )
 

@@ -1,42 +1,53 @@
-"""What planning needs to know about a fitted estimator."""
+"""The one record of a fit, which the summary, the plan, comparisons and the report read by name."""
 
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from ..core.alternatives import Alternative
 from ..core.arrays import Array
-from ..inference.strategy import Inference
+from ..inference.confidence_set import ConfidenceSet
+from ..inference.strategy import Bootstrap
+from ..text.notes import Note
 
 
-@dataclass(frozen=True)
-class Forecast:
-    """``slopes`` is what a trial must estimate, or None for a fitted score that it can reuse.
-
-    ``definition`` and ``patients`` are equal for two fits of one estimand to the same patients.
-    ``relative_influence`` is that of the logarithm of the relative efficiency.
-    """
-
+@dataclass(frozen=True, kw_only=True)
+class FitRecord:
     estimand: str
-    inference: Inference
+    estimate: float
+    std_error: float
+    confidence_set: ConfidenceSet
+    variance_unadjusted: float
+    n_patients: int
     effective_size: float
+    covariates: tuple[str, ...]
+    method: dict[str, str]
+    notes: tuple[Note, ...]
+    # What a trial must estimate, or None for a fitted score that it can reuse.
     slopes: int | None
     alternative: Alternative | None
+    # Each patient's influence on the logarithm of the estimate.
     relative_influence: Array | None
-    definition: tuple[Any, ...]
+    bootstrap: Bootstrap | None
+    # These three are equal for two fits of one estimand to the same patients.
+    definition: tuple[object, ...]
     patients: tuple[Array, ...]
-    index: Any
-    doubtful: bool
+    index: pd.Index | None
+
+    @property
+    def doubtful(self) -> bool:
+        return any(note.warning for note in self.notes)
 
     @property
     def gain_established(self) -> bool:
-        return self.inference.confidence_set.hull().high < 1
+        return self.confidence_set.hull().high < 1
 
     def with_limits(self) -> list[float]:
-        hull = self.inference.confidence_set.hull()
-        return [self.inference.estimate, hull.low, hull.high]
+        hull = self.confidence_set.hull()
+        return [self.estimate, hull.low, hull.high]
 
 
 def last_step(estimator: Any) -> Any:
@@ -46,11 +57,11 @@ def last_step(estimator: Any) -> Any:
     return last_step(estimator.best_estimator_) if hasattr(estimator, "best_estimator_") else estimator
 
 
-def forecast_of(estimator: Any, name: str) -> Forecast:
+def record_of(estimator: Any, name: str) -> FitRecord:
     estimator = last_step(estimator)
     if not hasattr(estimator, "plan"):
         raise TypeError(
             f"{name} must be a fitted relative-efficiency estimator; got {type(estimator).__name__}."
         )
     check_is_fitted(estimator)
-    return estimator._forecast
+    return estimator.record_

@@ -13,6 +13,7 @@ from ..exceptions import SmallSampleWarning
 from ..inputs.covariates import as_table
 from ..inputs.parameters import check_number
 from ..inputs.values import as_floats, factorise, trimmed
+from ..text.messages import InputError
 from ..text.notes import listing, quoted
 
 
@@ -46,17 +47,17 @@ def match_population(X: Any, means: Any) -> Array:
     frame = pd.DataFrame(as_table(X))
     if not isinstance(means, Mapping | pd.Series):
         if np.ndim(means) != 1 or len(means) != frame.shape[1]:
-            raise ValueError(
+            raise InputError(
                 f"means must map columns to their means, or hold one for each of X's {frame.shape[1]}; got "
                 f"{means!r}."
             )
         means = dict(zip(frame.columns, means, strict=True))
     if not len(means):
-        raise ValueError("means is empty. Give the trial's expected mean of at least one column.")
+        raise InputError("means is empty. Give the trial's expected mean of at least one column.")
     gaps = [gap for name, target in means.items() for gap in _gaps(frame, name, target) if gap.any()]
     weights = entropy_weights(np.column_stack(gaps)) if gaps else np.ones(len(frame))
     if weights is None:
-        raise ValueError(
+        raise InputError(
             f"The target means of {listing(list(means.keys()))} are each within range, but together lie "
             "outside the data: no weighting of these patients has them all. Match fewer columns, or move "
             "the targets."
@@ -75,7 +76,7 @@ def match_population(X: Any, means: Any) -> Array:
 def _gaps(frame: pd.DataFrame, name: Any, target: Any) -> Iterator[Array]:
     """Each patient's distance from the target: 0 where the value is missing."""
     if name not in frame.columns:
-        raise ValueError(
+        raise InputError(
             f"means names {quoted(name)}, which is not a column of X ({listing(list(frame.columns))})."
         )
     column, title = frame[name], f"column {quoted(name)}"
@@ -83,7 +84,7 @@ def _gaps(frame: pd.DataFrame, name: Any, target: Any) -> Iterator[Array]:
         codes, labels = factorise(column)
         for label, share in target.items():
             if trimmed(label) not in labels:
-                raise ValueError(
+                raise InputError(
                     f"No patient has {quoted(label)} in {title}, whose labels are {listing(labels)}."
                 )
             has_label = np.where(codes < 0, np.nan, codes == labels.index(trimmed(label)))
@@ -92,16 +93,16 @@ def _gaps(frame: pd.DataFrame, name: Any, target: Any) -> Iterator[Array]:
         yield _distances(as_floats(column, title), target, f"mean of {title}")
     else:
         example = {name: {factorise(column)[1][0]: 0.5}}
-        raise ValueError(f"The {title} holds labels, which have no mean. Give their shares, as in {example}.")
+        raise InputError(f"The {title} holds labels, which have no mean. Give their shares, as in {example}.")
 
 
 def _distances(values: Array, target: Any, what: str) -> Array:
     target = check_number(f"The target {what}", target)
     present = values[~np.isnan(values)]
     if not len(present):
-        raise ValueError(f"The {what} cannot be matched: it is missing for every patient.")
+        raise InputError(f"The {what} cannot be matched: it is missing for every patient.")
     if not (present.min() < target < present.max() or (present == target).all()):
-        raise ValueError(
+        raise InputError(
             f"The target {what} is {target:g}, outside the data, which run from {present.min():g} to "
             f"{present.max():g}. Give a target strictly between them; to leave patients out, take a subset."
         )

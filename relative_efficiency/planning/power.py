@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 from ..core.alternatives import LARGEST_SHIFT, Alternative
+from ..text.messages import InputError, setting
 
 MOST_PATIENTS = 1e12
 
@@ -37,7 +38,7 @@ class TrialTest:
         if shortfall(least) >= 0:
             return slopes + 4.0
         if shortfall(np.log(MOST_PATIENTS)) < 0:
-            raise ValueError(
+            raise InputError(
                 "The effect is so near the null or the margin that no trial could detect it. Check its unit."
             )
         return float(np.exp(brentq(shortfall, least, np.log(MOST_PATIENTS), xtol=1e-13)))
@@ -82,24 +83,24 @@ def make_hypothesis(
     low, high = alternative.reach()
     for name, value in (("effect", effect), ("margin", margin)):
         if value is not None and not low < value < high:
-            raise ValueError(
+            raise InputError(
                 f"{name}={value:g} is out of reach: with these control patients the effect can only lie "
                 f"between {round(low, 5) + 0:.4g} and {high:.4g}, and no effect is {null:g}. Give it in the "
                 "estimand's own unit, treated against control."
             )
     if margin is None or margin == null:
         if effect is not None and effect == null:
-            raise ValueError(
-                f"effect={effect:g} is the null for this estimand, and no trial can detect it. Give the "
-                "effect hoped for, or a non-inferiority margin."
+            raise InputError(
+                f"{setting('effect', effect)} is the null for this estimand, and no trial can detect it. "
+                "Give the effect hoped for, or a non-inferiority margin."
             )
         direction = alternative.usual_direction if effect is None else float(np.sign(effect - null))
         return Hypothesis(alternative, null, direction, allocation)
     direction = float(np.sign(null - margin))
     if effect is not None and (effect - margin) * direction <= 0:
-        raise ValueError(
-            f"effect={effect:g} is on the wrong side of margin={margin:g}. The margin is the worst "
-            f"acceptable effect, so the true one must be {'above' if direction > 0 else 'below'} it, as no "
-            f"effect ({null:g}) is."
+        raise InputError(
+            f"{setting('effect', effect)} is on the wrong side of {setting('margin', margin)}. The margin "
+            "is the worst acceptable effect, so the true one must be "
+            f"{'above' if direction > 0 else 'below'} it, as no effect ({null:g}) is."
         )
     return Hypothesis(alternative, margin, direction, allocation)

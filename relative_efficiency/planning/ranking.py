@@ -1,20 +1,19 @@
 """Which covariates bring the gain: each alone, and each added to the rest."""
 
-import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.utils.parallel import Parallel, delayed
-from tqdm import tqdm
 
-from ..exceptions import RelativeEfficiencyWarning
-from ..inference.double_bootstrap import SECONDS_BEFORE_PROGRESS
+from ..core.arrays import Array
 from ..inputs.covariates import as_table
 from ..inputs.parameters import check_choice, resolve_seed
+from ..learners.tasks import run_tasks
+from ..text.notes import notes_only
 from .comparison import paired_ratio
-from .fit_record import Forecast, forecast_of
+from .fit_record import FitRecord, record_of
 
 ALONE_COLUMNS = ["alone", "alone_low", "alone_high"]
 RANKING_COLUMNS = [*ALONE_COLUMNS, "added", "added_low", "added_high"]
@@ -56,39 +55,32 @@ def rank_covariates(
             "in its learner."
         )
     check_choice("progress", progress, ("auto", True, False))
-    table = as_table(X)
-    columns = np.arange(table.shape[1])
     # One seed for all, so that the fits share their folds and resamples.
-    template = clone(estimator).set_params(random_state=resolve_seed(estimator.random_state))
-    whole = forecast_of(clone(template).fit(table, y, population_weight), "estimator")
-    subsets = [subset for column in columns for subset in (columns[[column]], np.delete(columns, column))]
-    template.set_params(n_jobs=1)
-    fits = Parallel(n_jobs=estimator.n_jobs, return_as="generator")(
-        delayed(_fit_quietly)(template, table, subset, y, population_weight)
-        for subset in subsets
-        if len(columns) > 1
-    )
-    delay = SECONDS_BEFORE_PROGRESS if progress == "auto" else 0
-    rows, alone = [], whole
-    with tqdm(
-        fits, "Ranking covariates", len(subsets), leave=False, unit="fit", delay=delay, disable=not progress
-    ) as bar:
-        for number, fit in enumerate(bar):
-            if number % 2 == 0:
-                alone = fit
-                continue
-            added = paired_ratio(whole, fit, nested=whole.slopes is not None)
-            rows.append(
-                [*alone.with_limits(), added.ratio, added.confidence_set.low, added.confidence_set.high]
-            )
+    seeded = clone(estimator).set_params(random_state=resolve_seed(estimator.random_state))
+    return rank_beside(seeded.fit(X, y, population_weight), X, y, population_weight, progress=progress)
+
+
+def rank_beside(
+    fitted: Any, X: Any, y: Any, population_weight: Any = None, *, progress: bool | str = "auto"
+) -> pd.DataFrame:
+    """The ranking, given the seeded fit to all the columns."""
+    table, whole = as_table(X), record_of(fitted, "estimator")
+    columns = np.arange(table.shape[1])
     index = pd.Index(table.columns if isinstance(table, pd.DataFrame) else columns, name="covariate")
-    ranking = pd.DataFrame(rows or [whole.with_limits() * 2], index=index, columns=RANKING_COLUMNS)
-    return ranking.sort_values("alone", kind="stable")
+    if len(columns) == 1:
+        return pd.DataFrame([whole.with_limits() * 2], index=index, columns=RANKING_COLUMNS)
+    subsets = [subset for column in columns for subset in (columns[[column]], np.delete(columns, column))]
+    fit = partial(_fit_quietly, clone(fitted).set_params(n_jobs=1), table, y, population_weight)
+    fits = run_tasks(fit, subsets, n_jobs=fitted.n_jobs, title="Ranking covariates", progress=progress)
+    rows = []
+    for alone, without in zip(fits[::2], fits[1::2], strict=True):
+        added = paired_ratio(whole, without, nested=whole.slopes is not None)
+        rows.append([*alone.with_limits(), added.ratio, added.confidence_set.low, added.confidence_set.high])
+    return pd.DataFrame(rows, index=index, columns=RANKING_COLUMNS).sort_values("alone", kind="stable")
 
 
-def _fit_quietly(template: Any, table: Any, columns: Any, y: Any, weights: Any) -> Forecast:
+def _fit_quietly(template: Any, table: Any, y: Any, weights: Any, columns: Array) -> FitRecord:
     part = table.iloc[:, columns] if isinstance(table, pd.DataFrame) else table[:, columns]
-    with warnings.catch_warnings():
-        # The fit with all the columns has raised these already.
-        warnings.simplefilter("ignore", RelativeEfficiencyWarning)
-        return forecast_of(clone(template).fit(part, y, weights), "estimator")
+    # The fit with all the columns has raised these warnings already.
+    with notes_only():
+        return record_of(clone(template).fit(part, y, weights), "estimator")

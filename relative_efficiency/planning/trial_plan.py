@@ -10,8 +10,9 @@ from scipy.special import ndtri
 
 from ..core.intervals import normal_quantile
 from ..inputs.parameters import check_choice, check_count, check_number
+from ..text.messages import InputError, named, setting
 from ..text.page import Page, Printable, percent_level
-from .fit_record import Forecast
+from .fit_record import FitRecord
 from .power import MOST_PATIENTS, TrialTest, make_hypothesis
 
 _ANALYSES = {
@@ -27,7 +28,7 @@ GENERAL_ASSUMPTIONS = (
 )
 _NO_EFFECT_SIZE = (
     "This estimand has no influence function, so a plan cannot work from an effect size. Work out the "
-    "unadjusted size elsewhere, and give it as n_unadjusted."
+    f"unadjusted size elsewhere, and give it as {named('n_unadjusted')}."
 )
 
 
@@ -58,7 +59,7 @@ class TrialPlan(Printable):
 
     def __init__(
         self,
-        forecast: Forecast,
+        record: FitRecord,
         effect: float | None,
         n_unadjusted: int | None,
         power: float,
@@ -72,21 +73,22 @@ class TrialPlan(Printable):
         self._alpha, self._sides = check_number("alpha", alpha, 0, 1), int(sides)
         self._target = check_number("power", power, 0, 1)
         if power <= alpha:
-            raise ValueError(
-                f"power={power:g} is not above alpha={alpha:g}. Give power as a share, such as 0.9."
+            raise InputError(
+                f"{setting('power', power)} is not above {setting('alpha', alpha)}. Give power as a share, "
+                "such as 0.9."
             )
         self._allocation = check_number("allocation (the treated share)", allocation, 0, 1)
         self._dropout = check_number("dropout (the share lost)", dropout, 0, 1, low_allowed=True)
         self._effect = None if effect is None else check_number("effect", effect)
         self._margin = None if margin is None else check_number("margin", margin)
         if (effect is None) == (n_unadjusted is None):
-            raise ValueError(
-                "Give either effect, in the estimand's own unit, or n_unadjusted, a total size worked out "
-                f"elsewhere; got {'neither' if effect is None else 'both'}."
+            raise InputError(
+                f"Give either effect, in the estimand's own unit, or {named('n_unadjusted')}, a total size "
+                f"worked out elsewhere; got {'neither' if effect is None else 'both'}."
             )
-        alternative = forecast.alternative
-        self._estimand, self._slopes, self._doubtful = forecast.estimand, forecast.slopes, forecast.doubtful
-        self._external_size = forecast.effective_size
+        alternative = record.alternative
+        self._estimand, self._slopes, self._doubtful = record.estimand, record.slopes, record.doubtful
+        self._external_size = record.effective_size
         self._hypothesis = alternative and make_hypothesis(
             alternative, self._effect, self._margin, self._allocation
         )
@@ -94,8 +96,8 @@ class TrialPlan(Printable):
             self._alpha / self._sides, bool(effect is not None and alternative and alternative.uses_t)
         )
 
-        self._set = forecast.inference.confidence_set
-        estimate, hull = forecast.inference.estimate, self._set.hull()
+        self._set = record.confidence_set
+        estimate, hull = record.estimate, self._set.hull()
         ratios = (1.0, estimate, max(hull.high, estimate), max(min(hull.low, estimate), 1e-6 * estimate))
         self._ratios = dict(zip(_ANALYSES, ratios, strict=True))
         if self._effect is None:
@@ -109,7 +111,7 @@ class TrialPlan(Printable):
         elif self._hypothesis:
             self._signal = self._hypothesis.signal(self._hypothesis.alternative.shift_for(self._effect))
         else:
-            raise ValueError(_NO_EFFECT_SIZE)
+            raise InputError(_NO_EFFECT_SIZE)
         self._arms = {analysis: self._arm_sizes(analysis) for analysis in _ANALYSES}
         if self._effect is None:
             total = _round_up(given / (1 - self._dropout))
@@ -118,7 +120,7 @@ class TrialPlan(Printable):
         self.n_unadjusted, self.n_adjusted, self.n_conservative, self.n_optimistic = map(
             sum, self._arms.values()
         )
-        self._saves = forecast.gain_established and self.n_conservative < self.n_unadjusted
+        self._saves = record.gain_established and self.n_conservative < self.n_unadjusted
         self.n_recommended = self.n_conservative if self._saves else self.n_unadjusted
 
     def power(self, n: Any, analysis: str = "adjusted") -> Any:
@@ -156,7 +158,7 @@ class TrialPlan(Printable):
         lower hazard. ``analysis`` is as for :meth:`power`.
         """
         if not self._hypothesis:
-            raise ValueError(_NO_EFFECT_SIZE)
+            raise InputError(_NO_EFFECT_SIZE)
         size, adjustment = self._analysed(n), self._adjustment(analysis)
 
         def shortfall(signal: float) -> float:
@@ -168,7 +170,7 @@ class TrialPlan(Printable):
             else None
         )
         if effect is None:
-            raise ValueError(
+            raise InputError(
                 f"With n={n:g} patients no possible effect has power {self._target:g}. Use a larger n."
             )
         return effect
@@ -278,7 +280,7 @@ class TrialPlan(Printable):
             )
         return assumptions
 
-    def _page(self) -> Page:
+    def page(self) -> Page:
         table = [["Analysis", "Relative efficiency", "Total", "Treated", "Control"]] + [
             [_ANALYSES[name], f"{self._ratios[name]:.3f}", *(f"{size:,}" for size in (sum(arms), *arms))]
             for name, arms in self._arms.items()
@@ -295,7 +297,7 @@ class TrialPlan(Printable):
             f"{self.assurance(self.n_recommended):.1%} with {self.n_recommended:,} patients, adjusted (the "
             "power averaged over the uncertainty in the gain)"
         )
-        facts = [("Design", design), ("Assurance", assurance)]
+        facts = {"Design": design, "Assurance": assurance}
         return Page(
             f"Trial plan: {self._estimand}",
             self._advice(),

@@ -15,10 +15,11 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..planning.fit_record import forecast_of, last_step
+from ..planning.fit_record import last_step, record_of
 from ..planning.ranking import ALONE_COLUMNS, RANKING_COLUMNS
 from ..planning.trial_plan import GENERAL_ASSUMPTIONS, TrialPlan
 from ..plots import plot_forest, plot_power
+from ..text.messages import InputError
 from ..text.page import percent_level
 from .result import Result, versions
 
@@ -51,21 +52,24 @@ def write_report(
     ...     "fewer patients" in page.read_text(encoding="utf-8")
     True
     """
-    forecast_of(estimator, "estimator")
+    record_of(estimator, "estimator")
     if not isinstance(plan, TrialPlan | None):
         raise TypeError(f"plan must be what estimator.plan(...) returns; got {type(plan).__name__}.")
     if ranking is not None and not (isinstance(ranking, pd.DataFrame) and {*RANKING_COLUMNS} <= {*ranking}):
         raise TypeError(f"ranking must be what rank_covariates returns; got {type(ranking).__name__}.")
     fitted = last_step(estimator)
     call = estimator.__repr__(N_CHAR_MAX=5_000)
-    write_page(Result(fitted.summary(), call, fitted.random_state, plan, ranking), Path(path))
+    write_page(
+        Result(summary=fitted.summary(), command=call, seed=fitted.random_state, plan=plan, ranking=ranking),
+        Path(path),
+    )
 
 
 def check_destination(path: Path) -> None:
     if path.is_dir():
-        raise ValueError(f"The report's name, {str(path)!r}, is a folder. Give a file, such as report.html.")
+        raise InputError(f"The report's name, {str(path)!r}, is a folder. Give a file, such as report.html.")
     if not path.parent.is_dir():
-        raise ValueError(
+        raise InputError(
             f"There is no folder {str(path.parent)!r} for the report. Make it, or choose another."
         )
 
@@ -90,7 +94,11 @@ def write_page(result: Result, path: Path) -> None:
 
 def render(result: Result) -> str:
     summary, plan, ranking = result.summary.to_dict(), result.plan, result.ranking
-    hull = result.summary._set.hull()
+    record, fit = result.summary.record, result.summary.page()
+    data_and_model = {"Rows": result.source.describe_rows()} if result.source else {}
+    data_and_model |= {name: fact for name, fact in fit.facts.items() if name != "Ratio"}
+    data_and_model["Covariates"] = ", ".join(record.covariates)
+    hull = record.confidence_set.hull()
     whole = [[summary["relative_efficiency"], hull.low, hull.high]]
     pictures = {"fit": _picture(plot_forest, pd.DataFrame(whole, ["All covariates"], ALONE_COLUMNS), 1.1)}
     if ranking is not None:
@@ -103,13 +111,15 @@ def render(result: Result) -> str:
         result=result,
         summary=summary,
         level=percent_level(summary["confidence_set"]["confidence_level"]),
-        fit=result.summary._page(),
+        record=record,
+        fit=fit,
+        data_and_model=data_and_model,
         ranking=result.ranking_page(),
-        plan=plan and plan._page(),
+        plan=None if plan is None else plan.page(),
         pictures=pictures,
         assumptions=plan.to_dict()["assumptions"] if plan else GENERAL_ASSUMPTIONS,
-        doubts=[note for note in result.summary._notes if note.warning],
-        notes=[note for note in result.summary._notes if not note.warning],
+        doubts=[note for note in record.notes if note.warning],
+        notes=[note for note in record.notes if not note.warning],
         versions=versions(),
     )
 

@@ -36,7 +36,7 @@ class Source:
         return f"{read} read, {', '.join(left_out) or 'none dropped'}, {used:,} used"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Result:
     summary: Summary
     command: str
@@ -48,7 +48,7 @@ class Result:
 
     def text(self) -> str:
         parts = [f"{self.source.file}: {self.source.describe_rows()}."] if self.source else []
-        pages = [self.summary._page(), self.ranking_page(), self.plan and self.plan._page()]
+        pages = [self.summary.page(), self.ranking_page(), None if self.plan is None else self.plan.page()]
         return "\n\n".join(parts + [page.text() for page in pages if page])
 
     def to_dict(self) -> dict[str, Any]:
@@ -56,8 +56,8 @@ class Result:
             "format_version": FORMAT_VERSION,
             **self.summary.to_dict(),
             "settings": self.settings,
-            "data": self.source and vars(self.source),
-            "plan": self.plan and self.plan.to_dict(),
+            "data": None if self.source is None else vars(self.source),
+            "plan": None if self.plan is None else self.plan.to_dict(),
             "ranking": None if self.ranking is None else self.ranking.reset_index().to_dict("records"),
             "command": self.command,
             "versions": versions(),
@@ -66,7 +66,7 @@ class Result:
     def ranking_page(self) -> Page | None:
         if self.ranking is None:
             return None
-        interval = f"{percent_level(self.summary._set.confidence_level)} interval"
+        interval = f"{percent_level(self.summary.record.confidence_set.confidence_level)} interval"
         table = [["Covariate", "Alone", interval, "Added", interval]]
         for name, row in self.ranking.iterrows():
             table.append([str(name)])

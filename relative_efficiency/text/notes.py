@@ -1,14 +1,26 @@
 """What a fit has to tell its user: all that was filled, dropped or doubtful."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
+
+from .messages import render
+
+_SILENT = ContextVar("silent", default=False)
 
 
 @dataclass(frozen=True)
 class Note:
-    text: str
+    """``message`` keeps the parameters that it mentions, and ``text`` names them as Python does."""
+
+    message: str
     warning: type[Warning] | None = None
+
+    @property
+    def text(self) -> str:
+        return render(self.message)
 
     def __str__(self) -> str:
         return f"{self.warning.__name__}: {self.text}" if self.warning else self.text
@@ -17,8 +29,8 @@ class Note:
 class Notes(list[Note]):
     """Notes in the order in which they arose, each once."""
 
-    def add(self, text: str, warning: type[Warning] | None = None) -> None:
-        self.merge([Note(text, warning)])
+    def add(self, message: str, warning: type[Warning] | None = None) -> None:
+        self.merge([Note(message, warning)])
 
     def merge(self, notes: Iterable[Note]) -> None:
         for note in notes:
@@ -28,8 +40,18 @@ class Notes(list[Note]):
     def warn(self) -> None:
         """Raise the doubtful ones as warnings, from the line that called the public function."""
         for note in self:
-            if note.warning:
+            if note.warning and not _SILENT.get():
                 warnings.warn(note.text, note.warning, stacklevel=3)
+
+
+@contextmanager
+def notes_only() -> Iterator[None]:
+    """Keep doubts as notes and raise no warning. Unlike ``catch_warnings``, this is safe on threads."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)
 
 
 def listing(items: Sequence[object], most: int = 8) -> str:

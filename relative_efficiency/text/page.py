@@ -15,7 +15,7 @@ class Page:
     title: str
     lead: str
     table: Sequence[Sequence[str]]
-    facts: Sequence[tuple[str, str]] = ()
+    facts: dict[str, str] = field(default_factory=dict)
     lists: dict[str, Sequence[str]] = field(default_factory=dict)
 
     def text(self) -> str:
@@ -24,8 +24,8 @@ class Page:
         for first, *others in self.table:
             lines.append("   ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]).rstrip())
         if self.facts:
-            indent = max(len(name) for name, _ in self.facts) + 2
-            lines += ["", *(_wrap(value, f"{name}:".ljust(indent)) for name, value in self.facts)]
+            indent = max(len(name) for name in self.facts) + 2
+            lines += ["", *(_wrap(value, f"{name}:".ljust(indent)) for name, value in self.facts.items())]
         for heading, items in self.lists.items():
             if items:
                 lines += ["", f"{heading}:", *(_wrap(item, "- ") for item in items)]
@@ -43,7 +43,11 @@ class Page:
             *(f"<tr>{row}</tr>" for row in rows),
             "</table>",
         ]
-        parts += ["<dl>", *(tag("dt", [name]) + tag("dd", [value]) for name, value in self.facts), "</dl>"]
+        parts += [
+            "<dl>",
+            *(tag("dt", [name]) + tag("dd", [value]) for name, value in self.facts.items()),
+            "</dl>",
+        ]
         parts += [
             f"{tag('b', [heading])}<ul>{tag('li', items)}</ul>"
             for heading, items in self.lists.items()
@@ -55,14 +59,14 @@ class Page:
 class Printable:
     """A result that shows its page in a terminal and in a notebook."""
 
-    def _page(self) -> Page:
+    def page(self) -> Page:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return self._page().text()
+        return self.page().text()
 
     def _repr_html_(self) -> str:
-        return self._page().html()
+        return self.page().html()
 
 
 def percent_level(confidence_level: float) -> str:

@@ -151,3 +151,16 @@ def test_every_row_is_accounted_for(command, csv):
 )
 def test_a_mistake_is_one_message_and_status_2(command, csv, flags, message):
     assert message in command.error(csv, flags)
+
+
+def test_a_users_text_is_never_taken_for_a_parameter(command, table, csv):
+    name = "patient's follow_up cv=None"
+    table.assign(**{name: 1}).to_csv(csv, index=False)
+    assert f"Left out as constant: {name!r}." in command.result(csv, f'{ATE} "{name}"')["notes"]
+
+
+def test_an_error_names_its_parameters_in_each_front_ends_words(command, table, csv):
+    with pytest.raises(ValueError, match="^horizon=900 is past") as raised:
+        RestrictedMeanSurvivalTime(horizon=900).fit(table[["age"]], table[["time", "event"]])
+    assert raised.value.parameters == ["horizon"]
+    assert "--horizon 900 is past" in command.error(csv, f"{RMST} --event event --horizon 900")

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import LinearRegression
 
 from relative_efficiency.core.contrasts import LogOddsContrast, MannWhitneyContrast, MeanScoreContrast
-from relative_efficiency.core.trials import LinearAnalysis, OrdinalAnalysis
+from relative_efficiency.core.trials import LinearPair, OrdinalPair
 from tests import literal, samples
 
 CONTRASTS = {
@@ -22,9 +22,7 @@ def arms(trials=4):
 
 def test_the_linear_fast_path_equals_least_squares_in_each_arm():
     (X, y), (counts, trials) = samples.continuous(120), arms()
-    for plain, adjusted, (treated, control) in zip(
-        *LinearAnalysis(X, y).estimate(*counts), trials, strict=True
-    ):
+    for plain, adjusted, (treated, control) in zip(*LinearPair(X, y).estimate(*counts), trials, strict=True):
         everyone = X[np.append(treated, control)]
         means = [
             LinearRegression().fit(X[arm], y[arm]).predict(everyone).mean() for arm in (treated, control)
@@ -37,7 +35,7 @@ def test_the_linear_fast_path_equals_least_squares_in_each_arm():
 @pytest.mark.parametrize("estimand", CONTRASTS)
 def test_the_ordinal_fast_path_equals_the_plain_estimators(estimand):
     (X, y), (counts, trials) = samples.ordinal(120, cuts=(-1, 1)), arms()
-    analysis = OrdinalAnalysis(X, y, 3, CONTRASTS[estimand], np.ones(120))
+    analysis = OrdinalPair(X, y, 3, CONTRASTS[estimand], np.ones(120))
     for *ours, trial in zip(*analysis.estimate(*counts), trials, strict=True):
         everyone = X[np.concatenate(trial)]
         plain = [(y[arm, None] <= [0, 1]).mean(axis=0) for arm in trial]
@@ -53,14 +51,14 @@ def test_a_category_absent_from_an_arm_gets_no_slope_there():
     centre = np.average(X, axis=0, weights=treated + control)[None]
     without = LinearRegression().fit(X[:, :2], y, treated).predict(centre[:, :2])
     expected = without - LinearRegression().fit(X, y).predict(centre)
-    assert_allclose(LinearAnalysis(X, y).estimate(treated[None], control[None])[1], expected, atol=1e-5)
+    assert_allclose(LinearPair(X, y).estimate(treated[None], control[None])[1], expected, atol=1e-5)
 
 
 def test_a_level_absent_from_an_arm_leaves_only_the_log_odds_ratio_infinite():
     X, y = samples.ordinal(120, cuts=(-1, 1))
     counts = (y > 0).astype(float)[None], np.ones((1, 120))
     finite = {
-        name: np.isfinite(OrdinalAnalysis(X, y, 3, contrast, np.ones(120)).estimate(*counts)).all()
+        name: np.isfinite(OrdinalPair(X, y, 3, contrast, np.ones(120)).estimate(*counts)).all()
         for name, contrast in CONTRASTS.items()
     }
     assert finite == {"DifferenceInMeans": True, "MannWhitney": True, "LogOddsRatio": False}

@@ -10,6 +10,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from ...core.arrays import Array
+from ...text.messages import InputError
 from ...text.notes import Notes
 
 # These cannot overfit more than their number of slopes says.
@@ -94,7 +95,7 @@ def _weight_keyword(learner: Any) -> str | None:
     if isinstance(learner, Pipeline):
         name, step = learner.steps[-1]
         keyword = _weight_keyword(step)
-        return keyword and f"{name}__{keyword}"
+        return None if keyword is None else f"{name}__{keyword}"
     if is_search(learner):
         return _weight_keyword(learner.estimator)
     return "sample_weight" if has_fit_parameter(learner, "sample_weight") else None
@@ -103,7 +104,7 @@ def _weight_keyword(learner: Any) -> str | None:
 def checked_predictions(values: Any, learner: Any) -> Array:
     values = np.asarray(values, dtype=float)
     if not np.isfinite(values).all():
-        raise ValueError(
+        raise InputError(
             f"The learner {learner_name(learner)} predicted NaN or infinity. Check it on this data alone."
         )
     return values

@@ -10,6 +10,7 @@ from sklearn.preprocessing import StandardScaler
 from ...core.arrays import Array
 from ...core.standardise import Standardiser, standardise
 from ...inputs.covariates import Covariates
+from ...text.messages import InputError
 from ...text.notes import Notes
 from ..score_models import Model, ScoreModel, Target
 from .handling import (
@@ -66,20 +67,20 @@ class ForeignScoreModel(Foreign, ScoreModel):
         self.scores: Array | None = None
         response = target.values
         if comes_from(self.model, "sksurv"):
-            raise ValueError(
+            raise InputError(
                 f"learner {self.description} is a survival model, but y is not censored. Use a regressor."
             )
         classifier = _is_classifier(self.model)
         if from_mord or classifier:
             if target.level_scores is None or len(target.level_scores) > MOST_LEVELS:
-                raise ValueError(
+                raise InputError(
                     f"learner {self.description} is a classifier, but y is continuous. Use a regressor."
                 )
             response, self.scores = target.levels_present()
         self.prepare(covariates, standardised=from_mord)
         fit_foreign(self.model, self.columns(covariates), response, weights, notes)
         if classifier and not hasattr(self.model, "predict_proba"):
-            raise ValueError(
+            raise InputError(
                 f"learner {self.description} has no predict_proba. Use a classifier that has, or a regressor."
             )
 

@@ -13,6 +13,7 @@ from ...core.cox import CoxCurves, CoxFit, RiskSets
 from ...core.time_grid import make_grid
 from ...inputs.covariates import Covariates, take_rows
 from ...inputs.follow_up import FollowUp
+from ...text.messages import InputError
 from ...text.notes import Notes
 from ..series.cox import SurvivalModel
 from .handling import checked_predictions, comes_from, final_step, fit_foreign, is_search
@@ -130,7 +131,7 @@ class DiscreteHazard(Foreign, SurvivalModel):
         if hasattr(self.model, "predict_proba"):
             return checked_predictions(self.model.predict_proba(rows), self.model)[:, -1]
         if hasattr(final_step(self.model), "classes_"):
-            raise ValueError(
+            raise InputError(
                 f"learner {self.description} has no predict_proba. Use a classifier that has, or a regressor."
             )
         return checked_predictions(self.model.predict(rows), self.model).ravel()

@@ -6,10 +6,13 @@ from ...core.arrays import Array, effective_size
 from ...core.standardise import Standardiser, standardise
 from ...exceptions import SmallSampleWarning
 from ...inputs.covariates import Covariates
+from ...text.messages import InputError, named, setting
 from ...text.notes import Notes, counted, listing
 
 MOST_SLOPES = 2_000
-_CURE = "Use fewer covariates, or learner='regularized' (with adjustment='full')."
+_CURE = (
+    f"Use fewer covariates, or {setting('learner', 'regularized')} (with {setting('adjustment', 'full')})."
+)
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ def linear_start(covariates: Covariates, weights: Array, notes: Notes) -> tuple[
     """The standardised columns that are not redundant, if the patients can bear so many."""
     names = covariates.names
     if len(names) > MOST_SLOPES:
-        raise ValueError(
+        raise InputError(
             f"X has {len(names):,} columns, past the limit of {MOST_SLOPES:,} for an unpenalised model. "
             f"{_CURE}"
         )
@@ -34,8 +37,10 @@ def linear_start(covariates: Covariates, weights: Array, notes: Notes) -> tuple[
     if size - 1 - design.shape[1] < max(2, size / 5):
         problem = f"{counted(len(names), 'encoded column')} for {counted(len(weights), 'patient')}"
         if size < len(weights) - 0.01:
-            problem += f" of effective size {size:.1f}. Make population_weight more even, if you can"
-        raise ValueError(f"Too many columns for the rows: {problem}. {_CURE}")
+            problem += (
+                f" of effective size {size:.1f}. Make {named('population_weight')} more even, if you can"
+            )
+        raise InputError(f"Too many columns for the rows: {problem}. {_CURE}")
     for columns, reason in (
         (standardiser.constant, "constant"),
         (standardiser.collinear, "collinear with earlier columns"),

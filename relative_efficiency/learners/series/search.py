@@ -123,7 +123,12 @@ class _Search:
         self.pools.append(pool)
 
     def _screen(self) -> Iterator[tuple[float, float, Term]]:
-        """Score tests of all the candidates at once, and the best few with their margin and penalty."""
+        """Score tests of all the candidates at once, and the best few with their margin and penalty.
+
+        With r the working residuals, v their variances and B an orthonormal basis of what the model holds,
+        a candidate x has the statistic ``(x'r)^2 / (x' diag(v) x - |B' sqrt(v) x|^2) / dispersion``.
+        Its margin is that less ``log n + 2 log(candidates of its family)``.
+        """
         # A new shape over time opens once the one before it is in use.
         shapes = min(max((term.shape for term in self.terms), default=0) + 2, self.step.shapes)
         # A term pays for the search of its own family: the columns, the score, or all the rest.
@@ -138,11 +143,10 @@ class _Search:
             basis = np.sqrt(variance)[:, None] * self._basis(shape, variance)
             sums = np.vstack([pool @ np.column_stack([residuals, basis]) for pool in self.pools])
             total = np.concatenate([np.einsum("ij,ij,j->i", pool, pool, variance) for pool in self.pools])
-            information = total - (sums[:, 1:] ** 2).sum(axis=1)
+            scores, projections = sums[:, 0], sums[:, 1:]
+            information = total - (projections**2).sum(axis=1)
             new = information > 1e-6 * total + 1e-9
-            statistics = (
-                np.where(new, sums[:, 0] ** 2, 0) / np.where(new, information, 1) / self.step.dispersion
-            )
+            statistics = np.where(new, scores**2, 0) / np.where(new, information, 1) / self.step.dispersion
             # Rounding lets the simpler of two equivalent terms win every time.
             margins = np.round(statistics - penalties, 5)
             for best in np.argsort(-margins, kind="stable")[:_TRIED_PER_STEP]:
@@ -158,7 +162,11 @@ class _Search:
         return columns @ (vectors[:, spanned] / np.sqrt(values[spanned]))
 
     def _noise(self, term: Term, step: Step) -> float:
-        """The term's sandwich variance over its model-based one, so that outliers cannot carry it in."""
+        """The term's sandwich variance over its model-based one, so that outliers cannot carry it in.
+
+        With u_i patient i's share of the term's information, once the model's columns are projected out,
+        this is ``sum_i u_i r_i^2 / (v_i (1 - leverage_i)^2)``. The term rests on ``1 / sum u_i^2`` patients.
+        """
         residuals = self.weights * step.working(term.shape)[0]
         variance = np.maximum(self.weights * self.step.working(term.shape)[1], 1e-300)
         basis = self._basis(term.shape, variance)

@@ -1,0 +1,94 @@
+"""The parameters that the estimands for a censored time share."""
+
+from abc import abstractmethod
+from typing import Any
+
+from ..base import Analysis, RelativeEfficiencyEstimator
+from ..core.arrays import Array
+from ..core.trials import Trials
+from ..inputs.follow_up import check_horizon, read_visits
+from ..inputs.sample import Sample
+from ..outcomes.censored import CensoredAnalysis
+from ..outcomes.censored_models import CensoredModels
+from ..text.messages import InputError, named, setting
+from ..text.notes import Notes
+
+
+class SurvivalEstimator(RelativeEfficiencyEstimator):
+    """The base of the estimands for a censored time. A subclass gives an event's cost, and the contrast."""
+
+    _log_scale = False
+
+    def __init__(
+        self,
+        *,
+        horizon: float | None = None,
+        trial_censoring: Any = None,
+        censoring_learner: Any = None,
+        time_grid: Any = None,
+        learner: Any = None,
+        cv: Any = "auto",
+        ci: Any = "wald",
+        confidence_level: float = 0.95,
+        bias_correction: bool = True,
+        preprocess: bool = True,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.horizon = horizon
+        self.trial_censoring = trial_censoring
+        self.censoring_learner = censoring_learner
+        self.time_grid = time_grid
+        self.learner = learner
+        self.cv = cv
+        self.ci = ci
+        self.confidence_level = confidence_level
+        self.bias_correction = bias_correction
+        self.preprocess = preprocess
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    @abstractmethod
+    def _event_cost(self, last_known_free: Array, horizon: float) -> Array:
+        """What a patient loses by an event before the horizon, from the last time known to be free of it."""
+
+    @staticmethod
+    @abstractmethod
+    def _effect(treated: float, control: float) -> float:
+        """The effect, from each arm's mean cost."""
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        self._check_outcome_parameters()
+
+    def _check_outcome_parameters(self) -> None:
+        self._models().check()
+
+    def _models(self) -> CensoredModels:
+        horizon = check_horizon(self.horizon)
+        return CensoredModels(
+            horizon=horizon,
+            trial_censoring=self.trial_censoring,
+            censoring_learner=self.censoring_learner,
+            visits=read_visits(self.time_grid, horizon),
+            learner=self.learner,
+            cv=self.cv,
+            n_jobs=self.n_jobs,
+        )
+
+    def _analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
+        analysis = CensoredAnalysis(
+            models=self._models(),
+            bias_correction=self.bias_correction,
+            event_cost=self._event_cost,
+            effect=self._effect,
+            log_scale=self._log_scale,
+        )
+        return analysis.analyse(sample, seed, notes)
+
+    def _trials(self, sample: Sample) -> Trials:
+        raise InputError(
+            "The double bootstrap is proven for working models only, and the survival estimands are fully "
+            f"adjusted. Use {setting('ci', 'wald')} or "
+            f"'union-with-one'{named('Python only', ', or give your own estimators to CustomEstimand')}."
+        )

@@ -1,0 +1,59 @@
+"""The parameters that the continuous and ordinal estimands share."""
+
+from abc import abstractmethod
+from typing import Any
+
+from ..base import Analysis, RelativeEfficiencyEstimator
+from ..core.trials import Trials
+from ..inputs.sample import Sample
+from ..outcomes.scored import ScoredAnalysis, ScoredOutcome
+from ..text.notes import Notes
+
+
+class FullyObservedEstimator(RelativeEfficiencyEstimator):
+    def __init__(
+        self,
+        *,
+        adjustment: str = "full",
+        learner: Any = None,
+        cv: Any = "auto",
+        ci: Any = "wald",
+        confidence_level: float = 0.95,
+        bias_correction: bool = True,
+        preprocess: bool = True,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.adjustment = adjustment
+        self.learner = learner
+        self.cv = cv
+        self.ci = ci
+        self.confidence_level = confidence_level
+        self.bias_correction = bias_correction
+        self.preprocess = preprocess
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    @abstractmethod
+    def _read_outcome(self, sample: Sample, notes: Notes) -> ScoredOutcome:
+        """Check y, and score it."""
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        scored_analysis(self).check()
+
+    def _analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
+        return scored_analysis(self).analyse(sample, self._read_outcome(sample, notes), seed, notes)
+
+    def _trials(self, sample: Sample) -> Trials:
+        return scored_analysis(self).trials(sample, self._read_outcome(sample, Notes()))
+
+
+def scored_analysis(estimator: Any) -> ScoredAnalysis:
+    return ScoredAnalysis(
+        adjustment=estimator.adjustment,
+        learner=estimator.learner,
+        cv=estimator.cv,
+        bias_correction=estimator.bias_correction,
+        n_jobs=estimator.n_jobs,
+    )

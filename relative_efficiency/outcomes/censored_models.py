@@ -1,0 +1,182 @@
+"""What every analysis of a censored time shares: a grid, a model of events and one of censoring."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, blocks
+from ..core.time_grid import make_grid, surrounding_visits
+from ..exceptions import CensoringWarning, SmallSampleWarning
+from ..inputs.follow_up import FollowUp
+from ..inputs.sample import Sample
+from ..inputs.trial_censoring import chance_uncensored, describe_censoring
+from ..learners.choice import (
+    censoring_model,
+    check_learner,
+    is_series,
+    survival_model,
+)
+from ..learners.cross_fitting import CrossFit, cross_fit, make_folds
+from ..learners.series.cox import KaplanMeier, SurvivalModel
+from ..text.messages import InputError, named, setting
+from ..text.notes import Notes, counted
+from .patient_blocks import BlockWalker
+
+_FEW_EVENTS = 20
+_FEW_AT_RISK = 15
+
+
+@dataclass(frozen=True, kw_only=True)
+class CensoredModels:
+    horizon: float
+    trial_censoring: Any
+    censoring_learner: Any
+    visits: Array | None
+    learner: Any
+    cv: Any
+    n_jobs: int | None
+
+    def check(self) -> None:
+        check_learner("learner", self.learner)
+        check_learner("censoring_learner", self.censoring_learner, ("kaplan-meier",))
+
+    def event_times(self, follow_up: FollowUp) -> Array:
+        return follow_up.time[follow_up.cut(self.horizon).event]
+
+    def fit_events(
+        self, sample: Sample, follow_up: FollowUp, seed: int, notes: Notes
+    ) -> CrossFit[SurvivalModel]:
+        build = partial(survival_model, self.learner, self.horizon, seed)
+        return self._fit(
+            build, sample, follow_up, notes, cv=self.cv, plain=is_series(self.learner), seed=seed
+        )
+
+    def walker(
+        self, sample: Sample, follow_up: FollowUp, events: Array, seed: int, notes: Notes
+    ) -> BlockWalker:
+        """The grid for these events, with both kinds of censoring on it."""
+        grid = make_grid(events, breaks=self.visits)
+        seen_at = grid.times if self.visits is None else surrounding_visits(grid.times, self.visits)[1]
+        plain = is_series(self.censoring_learner) or self.censoring_learner == "kaplan-meier"
+        build = partial(censoring_model, self.censoring_learner, self.horizon, seed)
+        doubts = Notes()
+        censoring = self._fit(
+            build,
+            sample,
+            follow_up.censoring(self.horizon),
+            doubts,
+            cv=None if plain else self.cv,
+            plain=plain,
+            seed=seed,
+        )
+        for note in doubts:
+            notes.add(f"Censoring model: {note.message}", note.warning)
+        return BlockWalker(
+            covariates=sample.covariates,
+            follow_up=follow_up,
+            horizon=self.horizon,
+            grid=grid,
+            seen_at=seen_at,
+            trial_censoring=self.trial_censoring,
+            censoring=censoring,
+        )
+
+    def describe(self, walker: BlockWalker, risk: float) -> dict[str, str]:
+        events = counted(len(self.event_times(walker.follow_up)), "event")
+        at_risk = int((walker.follow_up.time >= self.horizon).sum())
+        visits = "" if self.visits is None else f"; {counted(len(self.visits), 'visit')}"
+        return {
+            "outcome": f"{events} by the horizon (risk {risk:.1%}), with {at_risk:,} still at risk",
+            "external_censoring": walker.censoring.describe(),
+            "trial_censoring": describe_censoring(self.trial_censoring) + visits,
+        }
+
+    def check_trial_reaches(self, sample: Sample) -> None:
+        horizon = self.horizon
+        everyone, table = np.arange(len(sample)), sample.covariates.table
+        times = np.array([0, horizon / 2, horizon])
+        lost = sum(
+            int(
+                np.broadcast_to(
+                    chance_uncensored(self.trial_censoring, times, table, everyone[part])[-1] < 1e-12,
+                    len(everyone[part]),
+                ).sum()
+            )
+            for part in blocks(len(sample), 3)
+        )
+        if lost:
+            whom = "nobody" if lost == len(sample) else f"nobody like {counted(lost, 'patient')} of these"
+            raise InputError(
+                f"With this {named('trial_censoring')} the trial follows {whom} to "
+                f"{setting('horizon', horizon)}. Choose an earlier horizon or longer follow-up, and check "
+                "that rates and times are in the unit of the data's time."
+            )
+
+    def _fit(
+        self,
+        build: Callable[[], SurvivalModel],
+        sample: Sample,
+        follow_up: FollowUp,
+        notes: Notes,
+        *,
+        cv: Any,
+        plain: bool,
+        seed: int,
+    ) -> CrossFit[SurvivalModel]:
+        counts = follow_up.cut(self.horizon).event
+        train = partial(_train, build, sample, follow_up, counts)
+        folds = make_folds(cv, plain, sample.covariates.table, counts, seed)
+        if folds is None:
+            return CrossFit([train(slice(None), notes)], [np.arange(len(sample))], True)
+        return cross_fit(train, folds, self.n_jobs, notes)
+
+
+def _train(
+    build: Callable[[], SurvivalModel],
+    sample: Sample,
+    follow_up: FollowUp,
+    counts: Array,
+    rows: Array | slice,
+    notes: Notes,
+) -> SurvivalModel:
+    # With no event before the horizon, every learner's curve is flat.
+    model = build() if counts[rows].any() else KaplanMeier()
+    model.fit(sample.covariates.take(rows), follow_up.take(rows), sample.weights[rows], notes)
+    return model
+
+
+def note_thin_follow_up(follow_up: FollowUp, horizon: float, notes: Notes) -> None:
+    events, at_risk = int(follow_up.cut(horizon).event.sum()), int((follow_up.time >= horizon).sum())
+    if events < _FEW_EVENTS:
+        notes.add(
+            f"Few events before the horizon: only {events}. The estimate is rough; consider a later horizon.",
+            SmallSampleWarning,
+        )
+    if at_risk < _FEW_AT_RISK:
+        notes.add(
+            f"Few patients are still at risk at the horizon: only {at_risk}. The estimate is rough; "
+            "consider an earlier horizon.",
+            SmallSampleWarning,
+        )
+
+
+def note_censoring(walker: BlockWalker, notes: Notes) -> None:
+    # Those least likely to be followed are mostly censored before their weight can grow.
+    if walker.bounded or len(walker.seldom_followed) > 0.05 * len(walker.covariates):
+        notes.add(
+            "The chance of staying uncensored to the horizon in the external data is near 0 for "
+            f"{counted(len(walker.seldom_followed), 'patient')}. The weights of "
+            f"{counted(len(walker.bounded), 'patient')} were bounded at {1 / walker.bound:.0f}. Consider an "
+            "earlier horizon.",
+            CensoringWarning,
+        )
+    if walker.depends_on_covariates:
+        notes.add(
+            "The trial's censoring depends on the covariates. The unadjusted Kaplan-Meier analysis is then "
+            "in general inconsistent, so the ratio of variances means little: adjust for validity, not for "
+            "the gain.",
+            CensoringWarning,
+        )

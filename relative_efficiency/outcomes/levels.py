@@ -1,0 +1,69 @@
+"""An outcome in ordered levels, turned into the score that a contrast compares."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core.alternatives import OddsShift
+from ..core.arrays import Array
+from ..core.contrasts import Contrast
+from ..core.ordinal import empirical_cdf
+from ..inputs.covariates import MOST_CELLS
+from ..inputs.outcomes import Levels
+from ..learners.adapters.scores import MOST_LEVELS
+from ..learners.score_models import FEW_LEVELS, Target
+from ..text.messages import InputError, named, setting
+from ..text.notes import listing
+from .scored import ScoredOutcome
+
+
+def check_levels(levels: Levels, working: bool) -> None:
+    if working:
+        refuse_continuous(levels, "The proportional-odds working model", setting("adjustment", "full"))
+    patients = len(levels.codes)
+    if (working or len(levels) <= FEW_LEVELS) and len(levels) * patients > MOST_CELLS / 2:
+        raise InputError(
+            f"{patients:,} patients in {len(levels)} levels is past the limit of {MOST_CELLS // 2:,} "
+            "for their product. Use a random sample of the patients."
+        )
+
+
+def score_levels(levels: Levels, contrast: Contrast, weights: Array) -> ScoredOutcome:
+    cdf = empirical_cdf(levels.codes, len(levels), weights)
+    level_scores = contrast.level_scores(cdf)
+    if not np.ptp(level_scores):
+        raise InputError(
+            f"The outcome's score is constant: levels {listing(levels.labels)} all score "
+            f"{level_scores[0]:g}. Check scores."
+        )
+    return ScoredOutcome(
+        target=Target(level_scores[levels.codes], levels.codes, level_scores),
+        description=_describe(levels),
+        alternative=OddsShift(contrast, cdf),
+        rescore=partial(_score_by_threshold, levels, level_scores),
+        contrast=contrast,
+        cdf=cdf,
+    )
+
+
+def refuse_continuous(levels: Levels, subject: str, cure: str) -> None:
+    if levels.continuous or len(levels) > MOST_LEVELS:
+        raise InputError(
+            f"{subject} needs an outcome in levels (at most {MOST_LEVELS}), but {named('y')} has "
+            f"{len(levels):,} different values for {len(levels.codes):,} patients and looks continuous. Use "
+            f"{cure}, or group {named('y')} into levels."
+        )
+
+
+def _describe(levels: Levels) -> str:
+    if len(levels) > 10:
+        low, high = map(levels.scale.label, levels.positions[[0, -1]])
+        return f"{len(levels):,} values from {low} to {high}"
+    return " < ".join(
+        f"{label} ({count:,})" for label, count in zip(levels.labels, np.bincount(levels.codes), strict=True)
+    )
+
+
+def _score_by_threshold(levels: Levels, level_scores: Array, y: Any) -> Array:
+    return level_scores[np.searchsorted(levels.positions[:-1], levels.scale.positions(y))]
