@@ -15,13 +15,14 @@ from sklearn.utils.validation import check_is_fitted
 from .core.alternatives import Alternative
 from .core.arrays import Array
 from .core.trials import Trials
-from .core.variances import Variances
+from .core.variances import Variances, standard_error
 from .exceptions import SeparationWarning
 from .inference.choice import choose_strategy
 from .inference.strategy import Evidence, Inference
 from .inputs.covariates import Covariates, as_table, column_names
 from .inputs.parameters import check_choice, check_number, resolve_seed
 from .inputs.sample import Sample, aligned_outcome, read_new_table, read_sample
+from .planning.design import read_design
 from .planning.fit_record import FitRecord
 from .planning.trial_plan import TrialPlan
 from .summary import Summary
@@ -184,6 +185,9 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         allocation: float = 0.5,
         margin: float | None = None,
         dropout: float = 0.0,
+        control: Any = None,
+        sd: Any = None,
+        retained: Any = 1.0,
     ) -> TrialPlan:
         """The size of a trial, with and without this adjustment.
 
@@ -203,9 +207,32 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
             or -2 for a mean where higher is better.
         dropout : float, default 0
             The share who give no outcome. Censoring belongs in ``trial_censoring`` instead.
+        control : float, sequence or mapping, optional
+            What the trial's control arm will have, where it differs from the external data: a risk (by the
+            horizon, if censored), a rate, or the share at each level.
+        sd : float or pair, optional
+            For a continuous outcome: the trial's standard deviation, or those of (treated, control).
+        retained : float or pair, default 1
+            The share of the covariates' correlation with the outcome that holds in the trial: in both arms,
+            or in (treated, control).
         """
         check_is_fitted(self)
-        return TrialPlan(self.record_, effect, n_unadjusted, power, alpha, sides, allocation, margin, dropout)
+        design = read_design(
+            effect,
+            n_unadjusted=n_unadjusted,
+            power=power,
+            alpha=alpha,
+            sides=sides,
+            allocation=allocation,
+            margin=margin,
+            dropout=dropout,
+            control=control,
+            sd=sd,
+            retained=retained,
+        )
+        plan = TrialPlan(self.record_, design)
+        plan.notes.warn()
+        return plan
 
     @abstractmethod
     def _estimand(self) -> str:
@@ -262,13 +289,16 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         self.std_error_ = float(inference.std_error)
         self.confidence_set_ = inference.confidence_set
         self.influence_: Array | None = None
-        relative_influence = None
+        relative_influence = variance_error = None
         if evidence.has_influence:
             self.variance_unadjusted_ = evidence.variances.unadjusted
             # Weights have mean 1 over all the rows given, those of weight 0 among them.
             self.influence_ = np.zeros(len(used))
             self.influence_[used] = evidence.influence / used.mean()
             relative_influence = evidence.variances.influence / evidence.variances.ratio
+            variance_error = (
+                standard_error(evidence.variances.unadjusted_influence) / self.variance_unadjusted_
+            )
         elif inference.bootstrap:
             self.variance_unadjusted_ = inference.bootstrap.variance_unadjusted
         self.variance_adjusted_ = self.relative_efficiency_ * self.variance_unadjusted_
@@ -288,6 +318,7 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
             std_error=self.std_error_,
             confidence_set=self.confidence_set_,
             variance_unadjusted=self.variance_unadjusted_,
+            variance_error=variance_error,
             n_patients=len(sample),
             effective_size=evidence.effective_size,
             covariates=tuple(column_names(table)),

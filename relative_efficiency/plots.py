@@ -18,7 +18,7 @@ from .planning.trial_plan import TrialPlan
 from .text.notes import listing
 from .text.page import percent_level
 
-__all__ = ["plot_forest", "plot_horizon", "plot_power"]
+__all__ = ["plot_forest", "plot_horizon", "plot_power", "plot_sensitivity"]
 
 _BLUE, _ORANGE, _GREY = "#1f5fa8", "#c8620a", "#555555"
 _RATIO = "Relative efficiency (below 1 is a gain)"
@@ -91,6 +91,33 @@ def plot_power(plan: TrialPlan, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="Patients enrolled, both arms", ylabel="Power", xlim=(sizes[0], sizes[-1]), ylim=(None, 1))
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.legend(loc="lower right", frameon=False)
+    return ax
+
+
+def plot_sensitivity(plan: TrialPlan, *, ax: Axes | None = None) -> Axes:
+    """The power of the advised size under each of the plan's doubts.
+
+    Examples
+    --------
+    >>> from relative_efficiency import AverageTreatmentEffect, datasets, plots
+    >>> plan = AverageTreatmentEffect().fit(*datasets.load_diabetes()).plan(effect=20)
+    >>> plots.plot_sensitivity(plan).get_yticklabels()[0].get_text()
+    'Covariates predict 0.8 as well'
+    """
+    if not isinstance(plan, TrialPlan):
+        raise TypeError(f"plan must be what estimator.plan(...) returns; got {type(plan).__name__}.")
+    power, target = plan.sensitivity()["power"], plan.to_dict()["power"]
+    ax = _axes(ax, 2.8)
+    positions = np.arange(len(power))
+    ax.hlines(positions, power, target, color=_BLUE, alpha=0.4)
+    ax.plot(power, positions, "o", color=_BLUE)
+    ax.axvline(target, color=_GREY, linewidth=1, linestyle="--")
+    ax.set_yticks(positions, list(power.index))
+    ax.set(
+        ylim=(len(power) - 0.5, -0.5),
+        xlabel=f"Power with {plan.n_recommended:,} patients (dashed: the target)",
+    )
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
     return ax
 
 

@@ -196,6 +196,24 @@ def _plan(parser: argparse.ArgumentParser) -> None:
     add("--allocation", type=float, metavar="SHARE", help="the treated share (default: 0.5)")
     add("--margin", type=float, metavar="M", help="for non-inferiority, the worst acceptable effect")
     add("--dropout", type=float, metavar="SHARE", help="the share who give no outcome (default: 0)")
+    add(
+        "--control",
+        **_several("VALUE"),
+        type=float,
+        help="the control arm's risk, rate, or share at each level",
+    )
+    add(
+        "--sd", **_several("SD"), type=float, help="the outcome's standard deviation, or treated then control"
+    )
+    add(
+        "--retained",
+        **_several("SHARE"),
+        type=float,
+        help=(
+            "the share of the covariates' correlation that holds in the trial, or treated then control "
+            "(default: 1)"
+        ),
+    )
 
 
 def _output(parser: argparse.ArgumentParser) -> None:

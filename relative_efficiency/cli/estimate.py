@@ -13,13 +13,14 @@ from ..exceptions import RelativeEfficiencyWarning
 from ..files.formats import checksum
 from ..planning.population import match_population
 from ..planning.ranking import rank_beside
+from ..planning.trial_plan import TrialPlan
 from ..report.result import Result, Source
 from ..summary import Summary
 from ..text.notes import Note, Notes
 from .arguments import PROGRAM
 from .patients import read_patients
 from .settings import make_estimator, plan_arguments
-from .wording import in_flags
+from .wording import flag_wording, in_flags
 
 _PATHS = ("file", "report")
 
@@ -44,7 +45,7 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
         warnings.simplefilter("always", RelativeEfficiencyWarning)
         weights = match_population(patients.matched, patients.means) if patients.means else patients.weights
         estimator.fit(patients.X, patients.y, weights)
-        plan = None if design is None else estimator.plan(**design)
+        plan = None if design is None else TrialPlan(estimator.record_, design, flag_wording)
         ranking = rank_beside(estimator, patients.X, patients.y, weights) if flags.rank else None
 
     summary = _with_notes(estimator.summary(), patients.notes, raised)

@@ -9,13 +9,14 @@ from ..inference.double_bootstrap import DoubleBootstrap
 from ..inference.union_with_one import UnionWithOne
 from ..inference.wald import Wald
 from ..inputs.trial_censoring import TrialCensoring
+from ..planning.design import Design, read_design
 from .arguments import ESTIMANDS
 from .wording import flag
 
 _SURVIVAL = ("risk-difference", "relative-risk", "rmst")
 _CENSORING = ("dropout_rate", "accrual", "follow_up")
 _BOOTSTRAP = ("n_outer", "n_inner", "trial_size")
-_DESIGN = ("power", "alpha", "sides", "allocation", "margin", "dropout")
+_DESIGN = ("power", "alpha", "sides", "allocation", "margin", "dropout", "control", "sd", "retained")
 
 
 def make_estimator(flags: argparse.Namespace) -> RelativeEfficiencyEstimator:
@@ -30,7 +31,7 @@ def make_estimator(flags: argparse.Namespace) -> RelativeEfficiencyEstimator:
             raise ValueError(f"--cv must be auto, none or a number of folds; got {flags.cv!r}.")
         parameters["cv"] = int(flags.cv) if flags.cv.isdecimal() else named[flags.cv.lower()]
     if flags.time_grid:
-        parameters["time_grid"] = flags.time_grid if len(flags.time_grid) > 1 else flags.time_grid[0]
+        parameters["time_grid"] = _one_or_several(flags.time_grid)
     if censoring := _given(flags, *_CENSORING):
         parameters["trial_censoring"] = TrialCensoring(**censoring)
     kind = getattr(import_module("..", __package__), ESTIMANDS[flags.estimand])
@@ -40,13 +41,19 @@ def make_estimator(flags: argparse.Namespace) -> RelativeEfficiencyEstimator:
     return estimator
 
 
-def plan_arguments(flags: argparse.Namespace) -> dict[str, Any] | None:
+def plan_arguments(flags: argparse.Namespace) -> Design | None:
     aim = _given(flags, "effect", "n_unadjusted")
     if len(aim) > 1:
         raise ValueError("Give --effect or --n-unadjusted, not both.")
     if not aim:
         _refuse(flags, _DESIGN, "is part of a plan, which needs --effect or --n-unadjusted")
-    return aim | _given(flags, *_DESIGN) if aim else None
+        return None
+    stated = {name: _one_or_several(value) for name, value in _given(flags, *_DESIGN).items()}
+    return read_design(**aim, **stated)
+
+
+def _one_or_several(value: Any) -> Any:
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
 def _check_outcome_flags(flags: argparse.Namespace) -> None:

@@ -29,6 +29,9 @@ def score_variance(scores: Array, cdf: Array) -> float:
 class Contrast(ABC):
     """An effect that behaves, in large trials, like a difference in the mean of some score."""
 
+    # A ratio is tested on the log scale.
+    is_ratio = False
+
     @abstractmethod
     def effect(self, treated: Array, control: Array) -> Array:
         """The effect, from the arms' CDFs."""
@@ -41,12 +44,9 @@ class Contrast(ABC):
         """``sum_k moments_k * d b_k / d F_j`` for each j: zero where the scores are fixed."""
         return np.zeros_like(cdf)
 
-    def arm_variances(self, treated: Array, control: Array) -> tuple[float, float]:
-        """What a treated and a control patient add to the unadjusted variance."""
-        return (
-            score_variance(self.level_scores(treated), treated),
-            score_variance(self.level_scores(control), control),
-        )
+    def arm_scores(self, treated: Array, control: Array, allocation: float) -> tuple[Array, Array]:
+        """Each level's score in the treated and in the control arm, on the scale of the test."""
+        return self.level_scores(treated), self.level_scores(control)
 
 
 class MeanScoreContrast(Contrast):
@@ -71,9 +71,9 @@ class MannWhitneyContrast(Contrast):
         padded = np.pad(moments, 1)
         return (padded[2:] - padded[:-2]) / 2
 
-    def arm_variances(self, treated: Array, control: Array) -> tuple[float, float]:
+    def arm_scores(self, treated: Array, control: Array, allocation: float) -> tuple[Array, Array]:
         # Each patient is ranked among the other arm.
-        return score_variance(mid_ranks(control), treated), score_variance(mid_ranks(treated), control)
+        return mid_ranks(control), mid_ranks(treated)
 
 
 class LogOddsContrast(Contrast):

@@ -18,6 +18,8 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
     """The base of the estimands for a censored time. A subclass gives an event's cost, and the contrast."""
 
     _log_scale = False
+    # Whether an arm is stated as its event-free time, and not as its risk.
+    _in_time = False
 
     def __init__(
         self,
@@ -83,6 +85,7 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
             event_cost=self._event_cost,
             effect=self._effect,
             log_scale=self._log_scale,
+            in_time=self._in_time,
         )
         return analysis.analyse(sample, seed, notes)
 

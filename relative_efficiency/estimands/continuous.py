@@ -1,10 +1,7 @@
 """The estimand for a continuous outcome."""
 
-from ..core.alternatives import LocationShift
-from ..core.arrays import weighted_mean
-from ..inputs.outcomes import read_numbers, refuse_constant
 from ..inputs.sample import Sample
-from ..learners.score_models import Target
+from ..outcomes.numbers import score_numbers
 from ..outcomes.scored import ScoredOutcome
 from ..text.notes import Notes
 from .scored_base import FullyObservedEstimator
@@ -35,9 +32,4 @@ class AverageTreatmentEffect(FullyObservedEstimator):
         return "average treatment effect"
 
     def _read_outcome(self, sample: Sample, notes: Notes) -> ScoredOutcome:
-        values = read_numbers(sample.y)
-        refuse_constant(values)
-        mean = weighted_mean(values, sample.weights)
-        variance = weighted_mean((values - mean) ** 2, sample.weights)
-        description = f"mean {mean:.4g}, standard deviation {variance**0.5:.4g}"
-        return ScoredOutcome(Target(values), description, LocationShift(variance), read_numbers)
+        return score_numbers(sample)

@@ -103,6 +103,8 @@ class RestrictedMeanSurvivalTime(SurvivalEstimator):
     True
     """
 
+    _in_time = True
+
     def _estimand(self) -> str:
         return f"restricted mean survival time to {self.horizon:g}"
 

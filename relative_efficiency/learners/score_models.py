@@ -49,6 +49,7 @@ class InSample:
     optimism: float = 1.0
     influence: Array | float = 0.0
     moments: Array | None = None
+    linear_predictor: Array | None = None
 
 
 class Model(ABC):
@@ -72,6 +73,9 @@ class Model(ABC):
 
 class ScoreModel(Model):
     """A regression of the score on the covariates."""
+
+    # Whether its prediction is its linear predictor.
+    identity_link = False
 
     @abstractmethod
     def fit(self, covariates: Covariates, target: Target, weights: Array, notes: Notes) -> InSample | None:

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from ..base import Analysis
-from ..core.alternatives import HazardShift
-from ..core.arrays import Array
+from ..core.arrays import Array, effective_size
+from ..core.hazard_alternatives import HazardShift
 from ..core.survival import Marginal, loss_gradients, patient_losses, survival_variances
 from ..core.time_grid import surrounding_visits
 from ..core.variances import Variances
@@ -20,6 +20,7 @@ from ..learners.choice import (
     note_overfitting,
 )
 from ..learners.series.cox import SurvivalModel
+from ..planning.advice import note_heavy_loss
 from ..text.messages import InputError, setting
 from ..text.notes import Notes
 from .censored_models import CensoredModels, note_censoring, note_thin_follow_up
@@ -35,6 +36,7 @@ class CensoredAnalysis:
     event_cost: Callable[[Array, float], Array]
     effect: Callable[[float, float], float]
     log_scale: bool
+    in_time: bool
 
     def analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
         horizon, follow_up = self.models.horizon, read_follow_up(sample.y)
@@ -62,7 +64,16 @@ class CensoredAnalysis:
             variances = _without_optimism(variances, fitted.models[0], sample.weights, evaluate)
         note_censoring(walker, notes)
 
-        described = self.models.describe(walker, risk=1 - marginal.survival[-1])
+        alternative = HazardShift(
+            control=marginal,
+            prognosis=self.models.prognosis(fitted, sample),
+            external_events=effective_size(sample.weights[follow_up.cut(horizon).event]),
+            contrast=self.effect,
+            log_scale=self.log_scale,
+            full_time=horizon if self.in_time else None,
+        )
+        note_heavy_loss(alternative.lost_share(0.0), notes)
+        described = self.models.describe(walker, 1 - marginal.survival[-1], alternative.lost_share(0.0))
         method = {"outcome": described["outcome"], "adjustment": f"full: {fitted.describe()}"} | described
         method["bias_correction"] = describe_correction(
             fitted.in_sample, self.bias_correction, variances.optimism
@@ -74,7 +85,7 @@ class CensoredAnalysis:
             learners=[model.learner for model in fitted.models],
             slopes=fitted.slopes,
             method=method,
-            alternative=HazardShift(marginal, self.effect, self.log_scale),
+            alternative=alternative,
             score=partial(scorer.share_removed, fitted.models, marginal, walker.grid.times, seed),
             outcomes=(follow_up.time.copy(), follow_up.event),
             definition=(area_weights, marginal.trial),

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, blocks
+from ..core.prognosis import Prognosis
 from ..core.time_grid import make_grid, surrounding_visits
 from ..exceptions import CensoringWarning, SmallSampleWarning
 from ..inputs.follow_up import FollowUp
@@ -84,14 +85,24 @@ class CensoredModels:
             censoring=censoring,
         )
 
-    def describe(self, walker: BlockWalker, risk: float) -> dict[str, str]:
+    def prognosis(self, fitted: CrossFit[SurvivalModel], sample: Sample) -> Prognosis:
+        """Each patient's ``log(-log S(horizon | W))``, from the model that judges them."""
+        index = np.zeros(len(sample))
+        for model, rows in zip(fitted.models, fitted.judged_on, strict=True):
+            survival = model.survival(sample.covariates.take(rows), np.array([self.horizon]))[0]
+            index[rows] += np.log(-np.log(np.clip(survival, 1e-12, 1 - 1e-6)))
+        return Prognosis(index / fitted.visits, sample.weights)
+
+    def describe(self, walker: BlockWalker, risk: float, lost: float) -> dict[str, str]:
         events = counted(len(self.event_times(walker.follow_up)), "event")
         at_risk = int((walker.follow_up.time >= self.horizon).sum())
         visits = "" if self.visits is None else f"; {counted(len(self.visits), 'visit')}"
         return {
             "outcome": f"{events} by the horizon (risk {risk:.1%}), with {at_risk:,} still at risk",
             "external_censoring": walker.censoring.describe(),
-            "trial_censoring": describe_censoring(self.trial_censoring) + visits,
+            "trial_censoring": describe_censoring(self.trial_censoring)
+            + visits
+            + (f"; {lost:.0%} lost by the horizon" if lost > 1e-9 else ""),
         }
 
     def check_trial_reaches(self, sample: Sample) -> None:

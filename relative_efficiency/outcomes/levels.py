@@ -1,14 +1,16 @@
 """An outcome in ordered levels, turned into the score that a contrast compares."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..core.alternatives import OddsShift
-from ..core.arrays import Array
+from ..core.alternatives import Alternative, OddsShift
+from ..core.arrays import Array, effective_size
 from ..core.contrasts import Contrast
 from ..core.ordinal import empirical_cdf
+from ..core.prognosis import Prognosis
 from ..inputs.covariates import MOST_CELLS
 from ..inputs.outcomes import Levels
 from ..learners.adapters.scores import MOST_LEVELS
@@ -29,6 +31,15 @@ def check_levels(levels: Levels, working: bool) -> None:
         )
 
 
+def odds_shift(
+    contrast: Contrast, cdf: Array, labels: list[Any], weights: Array
+) -> Callable[[Prognosis], Alternative]:
+    size = effective_size(weights)
+    return lambda prognosis: OddsShift(
+        contrast=contrast, cdf=cdf, labels=labels, prognosis=prognosis, external_size=size
+    )
+
+
 def score_levels(levels: Levels, contrast: Contrast, weights: Array) -> ScoredOutcome:
     cdf = empirical_cdf(levels.codes, len(levels), weights)
     level_scores = contrast.level_scores(cdf)
@@ -40,7 +51,7 @@ def score_levels(levels: Levels, contrast: Contrast, weights: Array) -> ScoredOu
     return ScoredOutcome(
         target=Target(level_scores[levels.codes], levels.codes, level_scores),
         description=_describe(levels),
-        alternative=OddsShift(contrast, cdf),
+        alternative=odds_shift(contrast, cdf, levels.labels, weights),
         rescore=partial(_score_by_threshold, levels, level_scores),
         contrast=contrast,
         cdf=cdf,

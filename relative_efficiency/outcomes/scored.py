@@ -6,12 +6,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import logit
 
 from ..base import Analysis
 from ..core.alternatives import Alternative
 from ..core.arrays import Array, weighted_mean
 from ..core.contrasts import Contrast
 from ..core.ordinal import marginal_moments, score_influence
+from ..core.prognosis import Prognosis
 from ..core.trials import Trials, WorkingModelTrials
 from ..core.variances import Variances
 from ..inputs.parameters import check_choice
@@ -27,11 +29,14 @@ from ..text.notes import Notes
 
 @dataclass(frozen=True)
 class ScoredOutcome:
-    """An outcome as the score whose mean the arms compare. ``rescore`` does the same for a new y."""
+    """An outcome as the score whose mean the arms compare. ``rescore`` does the same for a new y.
+
+    ``alternative`` makes the arms of a plan, once the fit has given each patient an index.
+    """
 
     target: Target
     description: str
-    alternative: Alternative
+    alternative: Callable[[Prognosis], Alternative]
     rescore: Callable[[Any], Array]
     contrast: Contrast | None = None
     cdf: Array | None = None
@@ -76,9 +81,9 @@ class ScoredAnalysis:
         )
         folds = make_folds(self.cv, is_series(self.learner), sample.covariates.table, strata, seed)
         if folds is None:
-            fitted, variances = self._in_sample(sample, outcome, seed, notes)
+            fitted, variances, index = self._in_sample(sample, outcome, seed, notes)
         else:
-            fitted, variances = self._out_of_fold(sample, outcome, folds, seed, notes)
+            fitted, variances, index = self._out_of_fold(sample, outcome, folds, seed, notes)
         kind = "working model in each arm" if self.adjustment == "working" else "full"
         mean = weighted_mean(target.values, sample.weights)
         method = {
@@ -93,7 +98,7 @@ class ScoredAnalysis:
             learners=[model.learner for model in fitted.models],
             slopes=fitted.slopes,
             method=method,
-            alternative=outcome.alternative,
+            alternative=outcome.alternative(Prognosis(index, sample.weights)),
             score=partial(_share_removed, fitted.models, outcome.rescore, mean),
             outcomes=(target.values.copy() if target.codes is None else target.codes,),
             definition=() if target.level_scores is None else (target.level_scores,),
@@ -104,7 +109,7 @@ class ScoredAnalysis:
 
     def _in_sample(
         self, sample: Sample, outcome: ScoredOutcome, seed: int, notes: Notes
-    ) -> tuple[CrossFit[ScoreModel], Variances]:
+    ) -> tuple[CrossFit[ScoreModel], Variances, Array]:
         target, weights = outcome.target, sample.weights
         model = self._model(target, seed)
         view = model.fit(sample.covariates, target, weights, notes) or InSample(
@@ -120,11 +125,14 @@ class ScoredAnalysis:
             outcome.score_influence(view.residuals, weights, view.moments) + view.influence,
         )
         optimism = view.optimism if self.bias_correction else 1.0
-        return CrossFit([model], [np.arange(len(sample))], True), replace(variances, optimism=optimism)
+        index = view.linear_predictor
+        if index is None:
+            index = _index(model, target, view.residuals)
+        return CrossFit([model], [np.arange(len(sample))], True), replace(variances, optimism=optimism), index
 
     def _out_of_fold(
         self, sample: Sample, outcome: ScoredOutcome, folds: Folds, seed: int, notes: Notes
-    ) -> tuple[CrossFit[ScoreModel], Variances]:
+    ) -> tuple[CrossFit[ScoreModel], Variances, Array]:
         target, weights = outcome.target, sample.weights
         fitted = cross_fit(partial(self._train, sample, target, seed), folds, self.n_jobs, notes)
         # The unadjusted mean is taken out of fold too, so that a learner that knows nothing gives 1.
@@ -144,7 +152,8 @@ class ScoredAnalysis:
             view = self._model(target, seed).fit(sample.covariates, target, weights, Notes())
             assert view is not None
             extras[1] = outcome.score_influence(view.residuals, weights, view.moments) + view.influence
-        return fitted, Variances.from_losses(losses[0], losses[1], weights, *extras)
+        variances = Variances.from_losses(losses[0], losses[1], weights, *extras)
+        return fitted, variances, _index(fitted.models[0], target, residuals[1])
 
     def _train(self, sample: Sample, target: Target, seed: int, rows: Array, notes: Notes) -> ScoreModel:
         target = target.take(rows)
@@ -168,6 +177,15 @@ class ScoredAnalysis:
         return WorkingModelTrials(
             design, target.values if target.codes is None else target.codes, outcome.contrast
         )
+
+
+def _index(model: ScoreModel, target: Target, residuals: Array) -> Array:
+    """The logit of the predicted score on a scale of 0 to 1, rising with the outcome's level."""
+    predicted = target.values - residuals
+    scores = target.level_scores
+    lowest, highest = (target.values.min(), target.values.max()) if scores is None else scores[[0, -1]]
+    share = (predicted - lowest) / ((highest - lowest) or 1.0)
+    return share if model.identity_link else logit(np.clip(share, 0.005, 0.995))
 
 
 def _share_removed(

@@ -21,6 +21,8 @@ class FitRecord:
     std_error: float
     confidence_set: ConfidenceSet
     variance_unadjusted: float
+    # The standard error of its logarithm, where there is an influence function.
+    variance_error: float | None
     n_patients: int
     effective_size: float
     covariates: tuple[str, ...]

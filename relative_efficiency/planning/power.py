@@ -14,17 +14,21 @@ MOST_PATIENTS = 1e12
 
 @dataclass(frozen=True)
 class TrialTest:
-    """A trial's test. Sizes here count the patients analysed, and ``signal`` is per patient."""
+    """A trial's test. Sizes here count the patients analysed, and ``signal`` is per patient.
+
+    ``reserve`` is a number of patients that the test's small-sample error is taken to cost.
+    """
 
     tail: float
     uses_t: bool
+    reserve: float = 0.0
 
     def power(self, signal: float, size: float, ratio: float = 1.0, slopes: int = 0) -> float:
         """``ratio`` is the relative efficiency, on top of which the trial pays for fitting its ``slopes``."""
-        if size <= slopes + 3:
+        if size <= max(slopes + 3, self.reserve):
             return self.tail
         price = (size - 3) / (size - 3 - slopes)
-        shift = signal * np.sqrt(size / (ratio * price))
+        shift = signal * np.sqrt((size - self.reserve) / (ratio * price))
         if not self.uses_t or shift > 1e3:
             return float(stats.norm.sf(stats.norm.isf(self.tail) - shift))
         freedom = size - 2 - slopes
@@ -55,11 +59,8 @@ class Hypothesis:
 
     def signal(self, shift: float) -> float:
         """The effect's distance from the boundary, in standard deviations of a trial of one patient."""
-        treated, control = self.alternative.arm_variances(shift)
-        variance = treated / self.allocation + control / (1 - self.allocation)
-        return self.alternative.distance(self.alternative.effect(shift), self.boundary) / float(
-            np.sqrt(variance)
-        )
+        distance = self.alternative.distance(self.alternative.effect(shift), self.boundary)
+        return distance / float(np.sqrt(self.alternative.variance(shift, self.allocation)))
 
     def smallest_effect(self, signal: float) -> float | None:
         """The effect nearest the boundary that gives this signal, if any does."""
@@ -84,7 +85,7 @@ def make_hypothesis(
     for name, value in (("effect", effect), ("margin", margin)):
         if value is not None and not low < value < high:
             raise InputError(
-                f"{name}={value:g} is out of reach: with these control patients the effect can only lie "
+                f"{setting(name, value)} is out of reach: with this control arm the effect can only lie "
                 f"between {round(low, 5) + 0:.4g} and {high:.4g}, and no effect is {null:g}. Give it in the "
                 "estimand's own unit, treated against control."
             )

@@ -15,10 +15,11 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..planning.advice import GENERAL_ASSUMPTIONS
 from ..planning.fit_record import last_step, record_of
 from ..planning.ranking import ALONE_COLUMNS, RANKING_COLUMNS
-from ..planning.trial_plan import GENERAL_ASSUMPTIONS, TrialPlan
-from ..plots import plot_forest, plot_power
+from ..planning.trial_plan import TrialPlan
+from ..plots import plot_forest, plot_power, plot_sensitivity
 from ..text.messages import InputError
 from ..text.page import percent_level
 from .result import Result, versions
@@ -105,6 +106,7 @@ def render(result: Result) -> str:
         pictures["ranking"] = _picture(plot_forest, ranking, 1.2 + 0.32 * len(ranking))
     if plan is not None:
         pictures["power"] = _picture(plot_power, plan, 3.2)
+        pictures["sensitivity"] = _picture(plot_sensitivity, plan, 2.4)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string(files(__package__).joinpath("report.html.jinja").read_text("utf-8"))
     return template.render(

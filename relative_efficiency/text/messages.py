@@ -36,7 +36,11 @@ def setting(name: str, value: object) -> str:
     return _mark(Mention(name, f"{name}={shown}", "none" if value is None else shown))
 
 
-def render(message: str, wording: Wording = lambda mention: mention.in_python) -> str:
+def in_python(mention: Mention) -> str:
+    return mention.in_python
+
+
+def render(message: str, wording: Wording = in_python) -> str:
     return _MENTION.sub(lambda found: wording(Mention(*found.groups())), message)
 
 

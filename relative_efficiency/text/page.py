@@ -10,22 +10,22 @@ _WIDTH = 96
 
 @dataclass(frozen=True)
 class Page:
-    """``table`` starts with its header row."""
+    """Each table starts with its header row."""
 
     title: str
     lead: str
     table: Sequence[Sequence[str]]
     facts: dict[str, str] = field(default_factory=dict)
+    second_table: Sequence[Sequence[str]] = ()
     lists: dict[str, Sequence[str]] = field(default_factory=dict)
 
     def text(self) -> str:
-        widths = [max(len(row[column]) for row in self.table) for column in range(len(self.table[0]))]
-        lines = [self.title, "=" * min(len(self.title), _WIDTH), _wrap(self.lead), ""]
-        for first, *others in self.table:
-            lines.append("   ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]).rstrip())
+        lines = [self.title, "=" * min(len(self.title), _WIDTH), _wrap(self.lead), "", *_aligned(self.table)]
         if self.facts:
             indent = max(len(name) for name in self.facts) + 2
             lines += ["", *(_wrap(value, f"{name}:".ljust(indent)) for name, value in self.facts.items())]
+        if self.second_table:
+            lines += ["", *_aligned(self.second_table)]
         for heading, items in self.lists.items():
             if items:
                 lines += ["", f"{heading}:", *(_wrap(item, "- ") for item in items)]
@@ -35,19 +35,18 @@ class Page:
         def tag(name: str, texts: Sequence[str]) -> str:
             return "".join(f"<{name}>{html.escape(text)}</{name}>" for text in texts)
 
-        rows = [tag("th", self.table[0]), *(tag("td", row) for row in self.table[1:])]
-        parts = [
-            tag("h4", [self.title]),
-            tag("p", [self.lead]),
-            "<table>",
-            *(f"<tr>{row}</tr>" for row in rows),
-            "</table>",
-        ]
+        def table(cells: Sequence[Sequence[str]]) -> str:
+            rows = [tag("th", cells[0]), *(tag("td", row) for row in cells[1:])]
+            return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+
+        parts = [tag("h4", [self.title]), tag("p", [self.lead]), table(self.table)]
         parts += [
             "<dl>",
             *(tag("dt", [name]) + tag("dd", [value]) for name, value in self.facts.items()),
             "</dl>",
         ]
+        if self.second_table:
+            parts.append(table(self.second_table))
         parts += [
             f"{tag('b', [heading])}<ul>{tag('li', items)}</ul>"
             for heading, items in self.lists.items()
@@ -71,6 +70,14 @@ class Printable:
 
 def percent_level(confidence_level: float) -> str:
     return f"{100 * confidence_level:g}%"
+
+
+def _aligned(table: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(len(row[column]) for row in table) for column in range(len(table[0]))]
+    return [
+        "   ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]).rstrip()
+        for first, *others in table
+    ]
 
 
 def _wrap(text: str, prefix: str = "") -> str:

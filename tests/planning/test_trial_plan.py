@@ -42,7 +42,12 @@ def test_means_agree_with_statsmodels(sides, allocation):
     X, y = samples.continuous()
     plan = AverageTreatmentEffect().fit(X, y).plan(0.5, sides=sides, allocation=allocation)
     control = TTestIndPower().solve_power(
-        0.5 / y.std(), None, 0.05, 0.9, allocation / (1 - allocation), "larger" if sides == 1 else "two-sided"
+        0.5 / y.std(ddof=1),
+        None,
+        0.05,
+        0.9,
+        allocation / (1 - allocation),
+        "larger" if sides == 1 else "two-sided",
     )
     assert plan.to_frame().loc["unadjusted", "control"] == np.ceil(control)
 

@@ -71,6 +71,8 @@ def describe_series(start: str, names: list[str], terms: list[Term], searched: b
 
 
 class LinearSeries(ScoreModel):
+    identity_link = True
+
     def __init__(self, search: bool) -> None:
         self.search = search
 

@@ -65,8 +65,14 @@ class OrdinalSeries(ScoreModel):
             self.slopes += max(len(self.correction.terms), 1)
             optimism *= degrees_of_freedom_factor(size, self.slopes, len(names))
             self.description += ", with a least-squares correction to the mean score"
+        # The model is of P(Y <= k), so its slopes point away from a higher outcome.
+        predictor = -model.problem.design @ model.parameters[len(self.steps) :]
         return InSample(
-            residuals, optimism, model.parameter_influence(residuals, self.steps), model.moments(residuals)
+            residuals=residuals,
+            optimism=optimism,
+            influence=model.parameter_influence(residuals, self.steps),
+            moments=model.moments(residuals),
+            linear_predictor=None if self.correction else predictor,
         )
 
     def predict(self, covariates: Covariates) -> Array:

@@ -1,0 +1,31 @@
+"""A continuous outcome, which is its own score."""
+
+import numpy as np
+
+from ..core.alternatives import LocationShift
+from ..core.arrays import effective_size, weighted_mean
+from ..core.contrasts import MeanScoreContrast
+from ..inputs.outcomes import Scale, read_numbers, refuse_constant
+from ..inputs.sample import Sample
+from ..learners.score_models import Target
+from .levels import odds_shift
+from .scored import ScoredOutcome
+
+
+def score_numbers(sample: Sample) -> ScoredOutcome:
+    values, weights = read_numbers(sample.y), sample.weights
+    refuse_constant(values)
+    mean = weighted_mean(values, weights)
+    variance = weighted_mean((values - mean) ** 2, weights)
+    description = f"mean {mean:.4g}, standard deviation {variance**0.5:.4g}"
+    ends = np.array([values.min(), values.max()])
+    lower = values == ends[0]
+    if (lower | (values == ends[1])).all():
+        # With two values the variance follows the mean, so it differs between the arms.
+        cdf = np.array([weighted_mean(lower, weights)])
+        labels = [Scale(None).label(value) for value in ends]
+        binary = odds_shift(MeanScoreContrast(ends), cdf, labels, weights)
+        return ScoredOutcome(Target(values), description, binary, read_numbers)
+    size = effective_size(weights)
+    sd = float(np.sqrt(variance * size / max(size - 1, 1)))
+    return ScoredOutcome(Target(values), description, lambda _: LocationShift(mean, (sd, sd)), read_numbers)

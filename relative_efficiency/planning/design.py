@@ -1,0 +1,99 @@
+"""What a planner states about the trial, checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.alternatives import Pair
+from ..inputs.parameters import check_choice, check_count, check_number
+from ..text.messages import InputError, named, setting
+from ..text.notes import quoted
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    effect: float | None
+    n_unadjusted: int | None
+    power: float
+    alpha: float
+    sides: int
+    allocation: float
+    margin: float | None
+    dropout: float
+    # Its form depends on the outcome, so it is checked against the fit.
+    control: Any
+    sd: Pair | None
+    retained: Pair
+
+    @property
+    def tail(self) -> float:
+        return self.alpha / self.sides
+
+
+def read_design(
+    effect: float | None = None,
+    *,
+    n_unadjusted: float | None = None,
+    power: float = 0.9,
+    alpha: float = 0.05,
+    sides: int = 2,
+    allocation: float = 0.5,
+    margin: float | None = None,
+    dropout: float = 0.0,
+    control: Any = None,
+    sd: Any = None,
+    retained: Any = 1.0,
+) -> Design:
+    check_choice("sides", sides, (1, 2))
+    alpha, power = check_number("alpha", alpha, 0, 1), check_number("power", power, 0, 1)
+    if power <= alpha:
+        raise InputError(
+            f"{setting('power', power)} is not above {setting('alpha', alpha)}. Give power as a share, such "
+            "as 0.9."
+        )
+    if (effect is None) == (n_unadjusted is None):
+        raise InputError(
+            f"Give either effect, in the estimand's own unit, or {named('n_unadjusted')}, a total size "
+            f"worked out elsewhere; got {'neither' if effect is None else 'both'}."
+        )
+    if isinstance(n_unadjusted, float) and n_unadjusted.is_integer():
+        n_unadjusted = int(n_unadjusted)
+    return Design(
+        effect=None if effect is None else check_number("effect", effect),
+        n_unadjusted=None if n_unadjusted is None else check_count("n_unadjusted", n_unadjusted, 4, 10**9),
+        power=power,
+        alpha=alpha,
+        sides=int(sides),
+        allocation=check_number("allocation (the treated share)", allocation, 0, 1),
+        margin=None if margin is None else check_number("margin", margin),
+        dropout=check_number("dropout (the share lost)", dropout, 0, 1, low_allowed=True),
+        control=control,
+        sd=None if sd is None else _read_sd(sd),
+        retained=_read_retained(retained),
+    )
+
+
+def _read_sd(sd: Any) -> Pair:
+    treated, control = (check_number("sd", each, 0) for each in _for_each_arm("sd", sd))
+    return treated, control
+
+
+def _read_retained(retained: Any) -> Pair:
+    treated, control = (check_number("retained", each) for each in _for_each_arm("retained", retained))
+    for share in (treated, control):
+        if not 0 <= share <= 1:
+            raise InputError(
+                f"{named('retained')} must be a share from 0 to 1; got {share:g}. Write 0.8 if the "
+                "covariates will predict 80% as well as in the external data."
+            )
+    return treated, control
+
+
+def _for_each_arm(name: str, value: Any) -> list[Any]:
+    values = list(value) if isinstance(value, list | tuple) or np.ndim(value) == 1 else [value, value]
+    if len(values) != 2:
+        raise InputError(
+            f"{named(name)} must be one number, or a pair (treated, control); got {quoted(value)}."
+        )
+    return values

@@ -1,0 +1,43 @@
+"""The doubts that no interval for the gain covers, each as another possible trial."""
+
+import math
+from dataclasses import replace
+
+from ..core.intervals import normal_quantile
+from .sizing import Scenario, Sizing
+
+# What each doubt multiplies the plan's own `retained` by, on treatment and on control. Registries of head
+# injury kept 0.6 of their correlation in the trials that followed.
+_WEAKER = {
+    "Covariates predict 0.8 as well": (0.8, 0.8),
+    "Covariates predict 0.6 as well": (0.6, 0.6),
+    "Half as well on treatment only": (0.5, 1.0),
+    "Covariates do not predict at all": (0.0, 0.0),
+}
+
+
+def doubts(sizing: Sizing) -> dict[str, Scenario]:
+    treated, control = sizing.design.retained
+    found = {
+        name: sizing.at_estimate(sizing.arms, (treated * on_treatment, control * on_control))
+        for name, (on_treatment, on_control) in _WEAKER.items()
+    }
+    return found | _outcome_at_its_limit(sizing)
+
+
+def _outcome_at_its_limit(sizing: Sizing) -> dict[str, Scenario]:
+    effect, error = sizing.design.effect, sizing.record.variance_error
+    if sizing.arms is None or error is None:
+        return {}
+    z = normal_quantile(sizing.record.confidence_set.confidence_level)
+    moved = []
+    for arms in sizing.arms.control_limits(z):
+        low, high = arms.reach()
+        if effect is not None and low < effect < high:
+            moved.append(sizing.at_estimate(arms, sizing.design.retained))
+    if moved:
+        worst = min(moved, key=lambda scenario: scenario.signal**2 / scenario.ratio)
+        return {"Control risk or rate at its unfavourable limit": worst}
+    planned = sizing.scenarios["adjusted"]
+    wider = replace(planned, signal=planned.signal / math.exp(z * error / 2))
+    return {"Outcome variance at its upper limit": wider}
