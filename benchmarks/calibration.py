@@ -23,6 +23,7 @@ from .designs import (
     ESTIMATORS,
     FIVE_LEVELS,
     Continuous,
+    Counted,
     Ordinal,
     Survival,
     linear,
@@ -61,6 +62,11 @@ DESIGNS = [
     ("non-proportional hazards", Survival(5, 0.6, 1.0, 0.1), ["risk-difference", "rmst"]),
     ("dependent censoring", Survival(10, 0.6, 0.6, 0.6, 0.4, 0.7), ["risk-difference", "rmst"]),
     ("heavy censoring (70% by the horizon)", Survival(10, 0.6, 0.6, 0.6, 1.2), ["risk-difference", "rmst"]),
+    ("log-rank, 10 columns", Survival(10, 0.6, 0.6, 0.6), ["hazard-ratio"]),
+    ("log-rank, non-proportional hazards", Survival(10, 0.6, 1.0, 0.1), ["hazard-ratio"]),
+    ("log-rank, dependent censoring", Survival(10, 0.6, 0.6, 0.6, 0.4, 0.7), ["hazard-ratio"]),
+    ("counts, 10 columns", Counted(10, 1.2, 0.4, 0.3), ["rate-ratio"]),
+    ("counts, strong overdispersion", Counted(10, 1.2, 0.4, 1.5), ["rate-ratio"]),
 ]
 CROSS_FITTED = [
     ("no gain, 15 columns", linear(15, 1.0), "ate", "forest"),

@@ -14,8 +14,11 @@ from scipy.special import expit
 from relative_efficiency import (
     AverageTreatmentEffect,
     DifferenceInMeans,
+    HazardRatio,
     LogOddsRatio,
     MannWhitney,
+    OddsRatio,
+    RateRatio,
     RelativeRisk,
     RestrictedMeanSurvivalTime,
     RiskDifference,
@@ -29,6 +32,11 @@ ESTIMATORS = {
     "risk-difference": RiskDifference(horizon=1),
     "relative-risk": RelativeRisk(horizon=1),
     "rmst": RestrictedMeanSurvivalTime(horizon=1),
+    "hazard-ratio": HazardRatio(horizon=1),
+    "odds-ratio": OddsRatio(),
+    "rate-ratio": RateRatio(),
+    "binary-risk-difference": RiskDifference(),
+    "binary-relative-risk": RelativeRisk(),
 }
 _POPULATION = 400_000
 
@@ -139,8 +147,21 @@ class Survival:
 
     def truth(self, estimand: str, X: np.ndarray | None = None) -> float:
         """For a trial with no censoring, where the outcome is fully observed."""
-        first, second = self.moments(estimand, population(self.columns) if X is None else X)
+        X = population(self.columns) if X is None else X
+        if estimand == "hazard-ratio":
+            return self._log_rank_truth(X)
+        first, second = self.moments(estimand, X)
         return float(1 - first.var() / (second.mean() - first.mean() ** 2))
+
+    def _log_rank_truth(self, X: np.ndarray) -> float:
+        """A patient's expected martingale residual is their risk, less their time at the marginal hazard."""
+        early, late = self.rates(X[:100_000])
+        residual, before = np.zeros(len(early)), np.ones(len(early))
+        for time in np.arange(1, 201) / 200:
+            survival = np.exp(-early * min(time, 0.4) - late * max(time - 0.4, 0))
+            residual += before - survival - (before + survival) / 2 * np.log(before.mean() / survival.mean())
+            before = survival
+        return float(1 - residual.var() / (1 - before.mean()))
 
     def moments(self, estimand: str, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each patient's first two moments of the event-free time, or of being event-free at the horizon."""
@@ -153,6 +174,36 @@ class Survival:
         else:
             first = second = np.exp(-0.4 * early - 0.6 * late)
         return first, second
+
+
+@dataclass(frozen=True)
+class Counted:
+    """Negative binomial counts. External exposures are uniform on (0.5, 1.5), and a trial's are 1."""
+
+    columns: int
+    rate: float
+    slope: float
+    dispersion: float
+    shift: float = 0.0
+    spread: float = 0.5
+
+    def rates(self, X: np.ndarray) -> np.ndarray:
+        return self.rate * np.exp(self.shift + self.slope * prognosis(X))
+
+    def marginal(self, estimand: str) -> np.ndarray:
+        return self.rates(population(self.columns)).mean(keepdims=True)
+
+    def draw(self, rng: np.random.Generator, n: int) -> tuple[np.ndarray, pd.DataFrame]:
+        X, exposure = draw_covariates(rng, n, self.columns), 1 + self.spread * rng.uniform(-1, 1, n)
+        frailty = rng.gamma(1 / self.dispersion, self.dispersion, n)
+        return X, pd.DataFrame(
+            {"count": rng.poisson(self.rates(X) * frailty * exposure), "exposure": exposure}
+        )
+
+    def truth(self, estimand: str, X: np.ndarray | None = None) -> float:
+        rates = self.rates(population(self.columns) if X is None else X)
+        unexplained = np.mean(rates + self.dispersion * rates**2)
+        return float(unexplained / (unexplained + rates.var()))
 
 
 FIVE_LEVELS = (-2.0, -0.8, 0.3, 1.6)

@@ -15,9 +15,12 @@ if TYPE_CHECKING:
     from .base import RelativeEfficiencyEstimator as RelativeEfficiencyEstimator
     from .estimands.continuous import AverageTreatmentEffect as AverageTreatmentEffect
     from .estimands.custom import CustomEstimand as CustomEstimand
+    from .estimands.hazard_ratio import HazardRatio as HazardRatio
     from .estimands.ordinal import DifferenceInMeans as DifferenceInMeans
     from .estimands.ordinal import LogOddsRatio as LogOddsRatio
     from .estimands.ordinal import MannWhitney as MannWhitney
+    from .estimands.ordinal import OddsRatio as OddsRatio
+    from .estimands.rate_ratio import RateRatio as RateRatio
     from .estimands.survival import RelativeRisk as RelativeRisk
     from .estimands.survival import RestrictedMeanSurvivalTime as RestrictedMeanSurvivalTime
     from .estimands.survival import RiskDifference as RiskDifference
@@ -46,7 +49,9 @@ _EXPORTS = {
     "report.html_page": ["write_report"],
     "estimands.continuous": ["AverageTreatmentEffect"],
     "estimands.custom": ["CustomEstimand"],
-    "estimands.ordinal": ["DifferenceInMeans", "LogOddsRatio", "MannWhitney"],
+    "estimands.ordinal": ["DifferenceInMeans", "LogOddsRatio", "MannWhitney", "OddsRatio"],
+    "estimands.hazard_ratio": ["HazardRatio"],
+    "estimands.rate_ratio": ["RateRatio"],
     "estimands.survival": ["RelativeRisk", "RestrictedMeanSurvivalTime", "RiskDifference"],
     "exceptions": [
         "CensoringWarning",

@@ -21,7 +21,7 @@ from .inference.choice import choose_strategy
 from .inference.strategy import Evidence, Inference
 from .inputs.covariates import Covariates, as_table, column_names
 from .inputs.parameters import check_choice, check_number, resolve_seed
-from .inputs.sample import Sample, aligned_outcome, read_new_table, read_sample
+from .inputs.sample import Sample, aligned_outcome, fitted_columns, read_new_table, read_sample
 from .planning.design import read_design
 from .planning.fit_record import FitRecord
 from .planning.trial_plan import TrialPlan
@@ -37,7 +37,7 @@ _TOO_GOOD = 0.01
 class Analysis:
     """What a subclass finds in one sample.
 
-    ``variances``, ``alternative`` and ``score`` are None for an estimand with no influence function.
+    ``variances``, ``alternative``, ``score`` and ``predict`` are None where there is no influence function.
     ``outcomes`` and ``definition`` let ``compare`` tell whether two fits can be paired.
     """
 
@@ -47,6 +47,7 @@ class Analysis:
     method: dict[str, str]
     alternative: Alternative | None
     score: Callable[[Sample], float] | None
+    predict: Callable[[Covariates], Array] | None
     outcomes: tuple[Array, ...]
     definition: tuple[Any, ...]
 
@@ -110,7 +111,7 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
     random_state: Any
     n_jobs: int | None
 
-    def fit(self, X: Any, y: Any, population_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, population_weight: Any = None, groups: Any = None) -> Self:
         """Estimate the relative efficiency from past control patients.
 
         Parameters
@@ -122,11 +123,22 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         population_weight : array-like, optional
             Weights that depend on the covariates alone, for a trial with another mix of patients. See
             :func:`match_population`.
+        groups : array-like, optional
+            Labels for the ``cv`` splitter, such as ``GroupKFold``. With a number of folds, each group stays
+            in one. The interval still takes the patients as independent.
         """
         self._check_parameters()
         strategy, seed, notes = choose_strategy(self.ci), resolve_seed(self.random_state), Notes()
         table = as_table(X)
-        sample, used = read_sample(table, y, population_weight, self.preprocess, notes)
+        sample, used = read_sample(
+            table,
+            y,
+            notes,
+            population_weight=population_weight,
+            groups=groups,
+            preprocess=self.preprocess,
+            usable=self._usable_rows,
+        )
         trials = self._trials(sample) if strategy.simulates_trials else None
         analysis = self._analyse(sample, seed, notes)
         evidence = replace(self._evidence(sample, analysis, seed), trials=trials)
@@ -161,13 +173,33 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
                 f"{type(self).__name__} has no influence function, so it has no score. Fit each candidate, "
                 "and use compare()."
             )
-        names = getattr(self, "feature_names_in_", None)
-        table = read_new_table(X, names, self.n_features_in_, type(self).__name__)
-        outcome = aligned_outcome(table, y)
-        covariates = Covariates(table, self._encoding.encode(table), self._encoding, self._preprocessed)
+        covariates = self._new_covariates(X)
+        outcome = aligned_outcome(covariates.table, y)
         return self._scorer(
             Sample(covariates.framed_as(self._frame_columns), outcome, np.ones(len(covariates)))
         )
+
+    def prognostic_score(self, X: Any) -> Array:
+        """One number for each new patient, for a trial to adjust for.
+
+        Higher means a higher outcome, or an earlier event. It is the expected outcome or score, the risk by
+        the horizon, or the rate; for the hazard ratio's working model, the expected martingale residual.
+        Cross-fitted models are averaged.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            A frame's columns may be in any order, among others. Gaps are filled as in the fit, and a category
+            that the fit never saw counts as the commonest one.
+        """
+        check_is_fitted(self)
+        if self._predictor is None:
+            raise InputError(
+                f"{type(self).__name__} has no learner, so it has no prognostic score. Fit a built-in "
+                "estimand."
+            )
+        covariates = self._new_covariates(fitted_columns(X, getattr(self, "feature_names_in_", None)))
+        return self._predictor(covariates.framed_as(self._frame_columns))
 
     def summary(self) -> Summary:
         """The result in words and figures, with the method and the notes."""
@@ -260,6 +292,16 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
                 f"{quoted(self.n_jobs)}."
             )
 
+    def _usable_rows(self, y: Any, notes: Notes) -> Array:
+        """Which patients tell anything of this estimand. Any others are counted in a note."""
+        return np.ones(len(y), dtype=bool)
+
+    def _new_covariates(self, X: Any) -> Covariates:
+        names = getattr(self, "feature_names_in_", None)
+        table = read_new_table(X, names, self.n_features_in_, type(self).__name__)
+        matrix = self._encoding.encode(table)
+        return Covariates(table, matrix, self._encoding, self._preprocessed)
+
     def _evidence(self, sample: Sample, analysis: Analysis, seed: int) -> Evidence:
         def refit(rows: Array) -> Evidence:
             part = sample.take(rows)
@@ -311,7 +353,7 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
 
         self._encoding, self._preprocessed = sample.covariates.encoding, self.preprocess
         self._frame_columns = table.columns if framed else None
-        self._scorer = analysis.score
+        self._scorer, self._predictor = analysis.score, analysis.predict
         self.record_ = FitRecord(
             estimand=self._estimand(),
             estimate=self.relative_efficiency_,

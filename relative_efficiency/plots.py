@@ -177,7 +177,7 @@ def _usual_horizons(estimator: Any, X: Any, y: Any) -> Any:
             "There is no event after time 0 and before the horizon. Give horizons, or check the event codes."
         )
     last = estimator.horizon or np.quantile(events, 0.9)
-    first_visit = 0 if estimator.time_grid is None else np.min(estimator.time_grid)
+    first_visit = 0 if getattr(estimator, "time_grid", None) is None else np.min(estimator.time_grid)
     return np.unique(np.linspace(min(max(np.quantile(events, 1 / 3), first_visit), last), last, 8))
 
 

@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from benchmarks.designs import FIVE_LEVELS, Ordinal, Survival, linear
+from benchmarks.designs import FIVE_LEVELS, Counted, Ordinal, Survival, linear
 from relative_efficiency import (
     AverageTreatmentEffect,
     DifferenceInMeans,
+    HazardRatio,
     LogOddsRatio,
     MannWhitney,
+    OddsRatio,
+    RateRatio,
     RelativeRisk,
     RestrictedMeanSurvivalTime,
     RiskDifference,
@@ -17,7 +20,7 @@ from relative_efficiency import (
 
 ORDINAL = [DifferenceInMeans, MannWhitney, LogOddsRatio]
 SURVIVAL = [RiskDifference, RelativeRisk, RestrictedMeanSurvivalTime]
-EVERY = [AverageTreatmentEffect, *ORDINAL, *SURVIVAL]
+EVERY = [AverageTreatmentEffect, *ORDINAL, *SURVIVAL, HazardRatio, OddsRatio, RateRatio]
 PLUG_IN = {"bias_correction": False, "cv": None, "ci": Wald("identity")}
 
 
@@ -33,12 +36,21 @@ def censored(n=300, columns=3, seed=0):
     return Survival(columns, 0.7, 0.8, 0.8).draw(np.random.default_rng(seed), n)
 
 
+def counted(n=300, columns=3, seed=0):
+    return Counted(columns, 2.0, 0.5, 0.2).draw(np.random.default_rng(seed), n)
+
+
 def case(kind, n=300, seed=0, **parameters):
     """An estimator of this class, with a frame of covariates and outcomes that suit it."""
-    if kind in SURVIVAL:
+    if kind is RateRatio:
+        estimator, (X, y) = kind(**parameters), counted(n, seed=seed)
+    elif kind in (*SURVIVAL, HazardRatio):
         estimator, (X, y) = kind(**{"horizon": 1, **parameters}), censored(n, seed=seed)
     else:
-        estimator, (X, y) = kind(**parameters), (ordinal if kind in ORDINAL else continuous)(n, seed=seed)
+        estimator, (X, y) = (
+            kind(**parameters),
+            (ordinal if kind in (*ORDINAL, OddsRatio) else continuous)(n, seed=seed),
+        )
     return estimator, pd.DataFrame(X, columns=["age", "weight", "smoker"]), y
 
 

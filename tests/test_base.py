@@ -17,31 +17,60 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 
-from relative_efficiency import AverageTreatmentEffect, MannWhitney, RiskDifference, Wald
+from relative_efficiency import (
+    AverageTreatmentEffect,
+    HazardRatio,
+    MannWhitney,
+    OddsRatio,
+    RateRatio,
+    RiskDifference,
+    Wald,
+)
 from tests import samples
 from tests.samples import EVERY, ORDINAL, SURVIVAL, figures
 
 
-class RiskDifferenceOfPlainY(RiskDifference):
+class OfPlainY:
     """The checks know no censored outcome, so their y is made into one."""
 
     def fit(self, X, y, population_weight=None):
-        return super().fit(X, self._censored(y), population_weight)
+        return super().fit(X, self._outcome(y), population_weight)
 
     def score(self, X, y):
-        return super().score(X, self._censored(y))
+        return super().score(X, self._outcome(y))
 
     @staticmethod
-    def _censored(y):
+    def _outcome(y):
         if y is None:
             return None
         position = np.arange(len(np.asarray(y)))
         return np.rec.fromarrays([position % 5 > 0, 1.0 + position % 4], names="event,time")
 
 
+class RiskDifferenceOfPlainY(OfPlainY, RiskDifference):
+    pass
+
+
+class HazardRatioOfPlainY(OfPlainY, HazardRatio):
+    pass
+
+
+class RateRatioOfPlainY(OfPlainY, RateRatio):
+    @staticmethod
+    def _outcome(y):
+        return None if y is None else np.arange(len(np.asarray(y))) % 4
+
+
 # No check is excused. CustomEstimand alone is left out: it has no score, and the checks call it.
 @parametrize_with_checks(
-    [AverageTreatmentEffect(), *(kind() for kind in ORDINAL), RiskDifferenceOfPlainY(horizon=2)]
+    [
+        AverageTreatmentEffect(),
+        *(kind() for kind in ORDINAL),
+        RiskDifferenceOfPlainY(horizon=2),
+        OddsRatio(),
+        HazardRatioOfPlainY(horizon=3),
+        RateRatioOfPlainY(),
+    ]
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
@@ -79,7 +108,7 @@ def test_score_on_new_patients_is_the_share_saved(kind):
 @pytest.mark.parametrize("kind", EVERY)
 def test_grid_search_prefers_the_learner_that_learns(kind):
     estimator, X, y = samples.case(kind)
-    learner = CoxPHSurvivalAnalysis() if kind in SURVIVAL else Ridge()
+    learner = CoxPHSurvivalAnalysis() if kind in (*SURVIVAL, HazardRatio) else Ridge()
     grid = {"learner": [learner], "learner__alpha": [1e9, 1.0]}
     assert (
         GridSearchCV(estimator, grid, cv=3, error_score="raise").fit(X, y).best_params_["learner__alpha"] == 1

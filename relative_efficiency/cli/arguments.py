@@ -17,6 +17,9 @@ ESTIMANDS = {
     "risk-difference": "RiskDifference",
     "relative-risk": "RelativeRisk",
     "rmst": "RestrictedMeanSurvivalTime",
+    "hazard-ratio": "HazardRatio",
+    "odds-ratio": "OddsRatio",
+    "rate-ratio": "RateRatio",
 }
 _LEARNERS = ("series", "regularized", "forest", "ensemble")
 
@@ -106,10 +109,11 @@ def _question(parser: argparse.ArgumentParser) -> None:
         choices=ESTIMANDS,
         type=str.lower,
         metavar="NAME",
-        help=", ".join(ESTIMANDS) + ". For a binary outcome, difference-in-means is the risk difference",
+        help=", ".join(ESTIMANDS) + ". With --outcome, risk-difference and relative-risk take a binary one",
     )
     add("--covariates", required=True, **_several("COL"), help="columns known at baseline")
-    add("--outcome", metavar="COL", help="a continuous, binary or ordinal outcome")
+    add("--outcome", metavar="COL", help="a continuous, binary or ordinal outcome, or a count")
+    add("--exposure", metavar="COL", help="for rate-ratio, each patient's time at risk")
     add("--levels", **_several("LEVEL"), help="the outcome's levels, from lowest to highest")
     add("--scores", **_several("SCORE"), type=float, help="for difference-in-means, each level's score")
     add("--time", metavar="COL", help="time from baseline to the event or to censoring")
@@ -177,7 +181,12 @@ def _trial_censoring(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("censoring, in the unit of --time").add_argument
     add("--dropout-rate", type=float, metavar="HAZARD", help="the future trial's hazard of dropping out")
     add("--accrual", type=float, metavar="T", help="the length of its recruitment")
-    add("--follow-up", type=float, metavar="T", help="the time from its last entry to its end")
+    add(
+        "--follow-up",
+        type=float,
+        metavar="T",
+        help="the time from its last entry to its end; for rate-ratio, each patient's time in it",
+    )
     add("--time-grid", **_several("T"), type=float, help="the spacing of its visits, or their times")
     add(
         "--censoring-learner",

@@ -50,7 +50,12 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
 
     summary = _with_notes(estimator.summary(), patients.notes, raised)
     used = summary.to_dict()["n_patients"]
-    rows = patients.rows | {"zero_weight": len(patients.X) - used, "used": used}
+    zero_weight = 0 if weights is None else int((weights == 0).sum())
+    rows = patients.rows | {
+        "zero_weight": zero_weight,
+        "no_exposure": len(patients.X) - zero_weight - used,
+        "used": used,
+    }
     source = Source(_as_unicode(path.name), checksum(path), rows)
     settings = {
         name: value for name, value in vars(flags).items() if name not in ("command", "json", *_PATHS)

@@ -36,7 +36,7 @@ def read_patients(flags: argparse.Namespace) -> Patients:
     where = [_condition(text, "--where") for text in flags.where or []]
     targets = [_condition(text, "--match") for text in flags.match or []]
     status, codes = _event_codes(flags)
-    outcomes = [name for name in (flags.outcome, flags.time, status) if name is not None]
+    outcomes = [name for name in (flags.outcome, flags.exposure, flags.time, status) if name is not None]
     others = [name for name, _, _ in where + targets]
     others += [flags.population_weight] if flags.population_weight else []
     typed = defaultdict(list, {outcomes[-1]: [*(flags.levels or codes)]})
@@ -61,12 +61,16 @@ def read_patients(flags: argparse.Namespace) -> Patients:
         reader.notes.add(note)
 
     selected = _select(reader, where, categorical)
-    complete = _with_outcome(reader, outcomes, selected, flags)
+    columns_read = {name: _outcome_column(reader, name, selected, flags) for name in outcomes}
+    complete = _with_outcome(list(columns_read.values()), flags, reader.notes)
+    kept = {name: replace(column, values=column.values[complete]) for name, column in columns_read.items()}
     levels = None
     if flags.outcome is not None:
-        y, levels = _outcome(reader, flags, complete)
+        y, levels = _outcome(kept[flags.outcome], flags, reader.notes)
+        if flags.exposure is not None:
+            y = pd.DataFrame({"count": y, "exposure": kept[flags.exposure].values})
     else:
-        y = _follow_up(reader, flags, outcomes[1], codes, complete)
+        y = _follow_up(kept[flags.time], kept[outcomes[1]], flags, codes, reader.notes)
     X = pd.concat(
         [_covariate(reader, name, complete, folded(name) in categorical) for name in flags.covariates], axis=1
     )
@@ -106,7 +110,9 @@ def _check_roles(flags: argparse.Namespace, outcomes: list[str], names: dict[str
         if covariates.count(name) > 1:
             raise ValueError(f"Column {name!r} is named twice in --covariates. Name it once.")
     if len({names[outcome] for outcome in outcomes}) < len(outcomes):
-        raise ValueError(f"Column {flags.time!r} cannot be both the time and the event. Name two columns.")
+        raise ValueError(
+            f"Column {outcomes[0]!r} cannot be both the time and the event or count. Name two columns."
+        )
     for name in flags.categorical or []:
         if folded(name) not in map(folded, names):
             raise ValueError(
@@ -147,12 +153,10 @@ def _select(reader: CellReader, where: list[tuple[str, bool, str]], categorical:
     return everyone[keep]
 
 
-def _with_outcome(
-    reader: CellReader, outcomes: list[str], rows: pd.Index, flags: argparse.Namespace
-) -> pd.Index:
+def _with_outcome(columns: list[Column], flags: argparse.Namespace, notes: Notes) -> pd.Index:
+    rows = columns[0].values.index
     complete = np.ones(len(rows), dtype=bool)
-    for name in outcomes:
-        column = _outcome_column(reader, name, rows, flags)
+    for column in columns:
         gaps = column.values.isna().to_numpy()
         if gaps.all():
             raise ValueError(f"Column {column.name!r} is missing in every row chosen. Name another outcome.")
@@ -163,7 +167,7 @@ def _with_outcome(
             )
         complete &= ~gaps
     if not complete.all():
-        reader.notes.add(
+        notes.add(
             f"{counted(int((~complete).sum()), 'row')} with a missing outcome left out. The result holds for "
             "patients like those who remain."
         )
@@ -173,16 +177,13 @@ def _with_outcome(
 def _outcome_column(reader: CellReader, name: str, rows: pd.Index, flags: argparse.Namespace) -> Column:
     """Levels such as 0, 1, 2, dead are labels because the user has named the word among them."""
     worded = any(parse_number(typed, "point") is None for typed in reader.typed[name])
-    ordinal = name == flags.outcome and flags.estimand != "ate"
+    ordinal = name == flags.outcome and flags.estimand not in ("ate", "rate-ratio")
     return reader.read(name, rows, worded, ", or list it in --levels" if ordinal else "")
 
 
-def _outcome(
-    reader: CellReader, flags: argparse.Namespace, rows: pd.Index
-) -> tuple[pd.Series, list[Any] | None]:
-    column = _outcome_column(reader, flags.outcome, rows, flags)
+def _outcome(column: Column, flags: argparse.Namespace, notes: Notes) -> tuple[pd.Series, list[Any] | None]:
     if column.numeric and any(value in column.value_labels for value in column.present):
-        reader.notes.add(f"The codes of {column.name!r} are {column.describe(column.present)}.")
+        notes.add(f"The codes of {column.name!r} are {column.describe(column.present)}.")
     levels = [column.value_for(level) for level in flags.levels or column.order or []]
     if not levels:
         return column.values, None
@@ -199,14 +200,13 @@ def _outcome(
 
 
 def _follow_up(
-    reader: CellReader, flags: argparse.Namespace, status: str, codes: list[str], rows: pd.Index
+    time: Column, column: Column, flags: argparse.Namespace, codes: list[str], notes: Notes
 ) -> pd.DataFrame:
     flag = "--event" if flags.event else "--censored"
-    time, column = reader.read(flags.time, rows), _outcome_column(reader, status, rows, flags)
     if not time.numeric:
         raise ValueError(
             f"--time must name a column of numbers, such as days since baseline, but {time.name!r} has "
-            f"{time.values.iloc[0]!r} in row {rows[0]}."
+            f"{time.values.iloc[0]!r} in row {time.values.index[0]}."
         )
     marked = column.rows_with(codes, flag) if codes else column.as_truths()
     if marked.isna().any():
@@ -216,7 +216,7 @@ def _follow_up(
         )
     event = marked.astype(bool) == bool(flags.event)
     events, censored = (replace(column, values=column.values[kind]).present for kind in (event, ~event))
-    reader.notes.add(
+    notes.add(
         f"In column {column.name!r}, an event is {column.describe(events) if events else 'nothing'}; "
         f"censored is {column.describe(censored) if censored else 'nothing'}."
     )

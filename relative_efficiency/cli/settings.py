@@ -13,7 +13,8 @@ from ..planning.design import Design, read_design
 from .arguments import ESTIMANDS
 from .wording import flag
 
-_SURVIVAL = ("risk-difference", "relative-risk", "rmst")
+_RISKS = ("risk-difference", "relative-risk")
+_SURVIVAL = (*_RISKS, "rmst", "hazard-ratio")
 _CENSORING = ("dropout_rate", "accrual", "follow_up")
 _BOOTSTRAP = ("n_outer", "n_inner", "trial_size")
 _DESIGN = ("power", "alpha", "sides", "allocation", "margin", "dropout", "control", "sd", "retained")
@@ -23,7 +24,7 @@ def make_estimator(flags: argparse.Namespace) -> RelativeEfficiencyEstimator:
     _check_outcome_flags(flags)
     parameters = _given(flags, "learner", "confidence_level", "scores", "horizon", "censoring_learner")
     parameters |= {"bias_correction": not flags.no_bias_correction, "ci": _strategy(flags)}
-    if flags.estimand not in _SURVIVAL:
+    if flags.estimand != "rmst":
         parameters |= _given(flags, "adjustment")
     if flags.cv is not None:
         named = {"auto": "auto", "none": None}
@@ -32,7 +33,9 @@ def make_estimator(flags: argparse.Namespace) -> RelativeEfficiencyEstimator:
         parameters["cv"] = int(flags.cv) if flags.cv.isdecimal() else named[flags.cv.lower()]
     if flags.time_grid:
         parameters["time_grid"] = _one_or_several(flags.time_grid)
-    if censoring := _given(flags, *_CENSORING):
+    if flags.estimand == "rate-ratio":
+        parameters |= _given(flags, "follow_up")
+    elif censoring := _given(flags, *_CENSORING):
         parameters["trial_censoring"] = TrialCensoring(**censoring)
     kind = getattr(import_module("..", __package__), ESTIMANDS[flags.estimand])
     estimator = kind(**parameters, random_state=flags.seed, n_jobs=flags.jobs)
@@ -58,23 +61,37 @@ def _one_or_several(value: Any) -> Any:
 
 def _check_outcome_flags(flags: argparse.Namespace) -> None:
     estimand = f"--estimand {flags.estimand}"
-    if flags.estimand in _SURVIVAL:
+    binary = flags.estimand in _RISKS and flags.outcome is not None
+    if flags.estimand in _SURVIVAL and not binary:
         _refuse(
             flags,
-            ("outcome", "levels", "scores"),
-            f"does not apply to {estimand}, which takes --time, --event and --horizon. For a binary "
-            "outcome's risk difference, use --estimand difference-in-means",
+            ("outcome", "levels"),
+            f"does not apply to a time to an event in {estimand}, which takes --time and --event",
         )
-        if flags.time is None or flags.horizon is None or bool(flags.event) == bool(flags.censored):
-            raise ValueError(f"{estimand} needs --time, --horizon, and one of --event and --censored.")
-        if flags.adjustment == "working":
+        log_rank = flags.estimand == "hazard-ratio"
+        if (
+            flags.time is None
+            or (flags.horizon is None and not log_rank)
+            or bool(flags.event) == bool(flags.censored)
+        ):
+            needs = "--time" if log_rank else "--time, --horizon"
+            otherwise = ", or a binary --outcome" if flags.estimand in _RISKS else ""
+            raise ValueError(f"{estimand} needs {needs}, and one of --event and --censored{otherwise}.")
+        if log_rank:
+            _refuse(flags, ("time_grid",), f"does not apply to {estimand}, whose time is continuous")
+        elif flags.adjustment == "working":
             raise ValueError(f"{estimand} is always fully adjusted. Leave --adjustment out.")
     else:
-        timed = ("time", "event", "censored", "horizon", "time_grid", "censoring_learner", *_CENSORING)
-        _refuse(flags, timed, f"is for a time to an event ({', '.join(_SURVIVAL)}), not for {estimand}")
+        timed = ["time", "event", "censored", "horizon", "time_grid", "censoring_learner", *_CENSORING]
+        if flags.estimand == "rate-ratio":
+            timed.remove("follow_up")
+        subject = "a binary --outcome" if binary else estimand
+        _refuse(flags, tuple(timed), f"is for a time to an event ({', '.join(_SURVIVAL)}), not for {subject}")
         if flags.outcome is None:
             raise ValueError(f"{estimand} needs --outcome, the outcome's column.")
-    if flags.estimand == "ate":
+    if flags.estimand != "rate-ratio":
+        _refuse(flags, ("exposure",), "is for --estimand rate-ratio")
+    if flags.estimand in ("ate", "rate-ratio"):
         _refuse(flags, ("levels",), "is for an ordinal outcome. Use --estimand difference-in-means")
     if flags.estimand != "difference-in-means":
         _refuse(flags, ("scores",), "is for --estimand difference-in-means")

@@ -36,6 +36,12 @@ class Contrast(ABC):
     def effect(self, treated: Array, control: Array) -> Array:
         """The effect, from the arms' CDFs."""
 
+    def on_test_scale(self, treated: Array, control: Array) -> Array:
+        """The effect, or a ratio's logarithm. It is not finite where an arm has no events."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            effect = self.effect(treated, control)
+            return np.log(effect) if self.is_ratio else effect
+
     @abstractmethod
     def level_scores(self, cdf: Array) -> Array:
         """The score of each level when both arms have this CDF. Its steps are ``-b_k``."""
@@ -87,3 +93,48 @@ class LogOddsContrast(Contrast):
 
     def sensitivity(self, cdf: Array, moments: Array) -> Array:
         return moments * (2 * cdf - 1) / (len(cdf) * (cdf * (1 - cdf)) ** 2)
+
+
+class RiskRatioContrast(Contrast):
+    """The ratio of the risks of the higher of two levels."""
+
+    is_ratio = True
+
+    def effect(self, treated: Array, control: Array) -> Array:
+        return (1 - treated[..., 0]) / (1 - control[..., 0])
+
+    def level_scores(self, cdf: Array) -> Array:
+        return np.array([0.0, 1.0])
+
+    def arm_scores(self, treated: Array, control: Array, allocation: float) -> tuple[Array, Array]:
+        return np.array([0, 1 / (1 - treated[0])]), np.array([0, 1 / (1 - control[0])])
+
+
+class OddsRatioContrast(MannWhitneyContrast):
+    """The common odds ratio of a higher outcome. With no effect its score is the mid-rank."""
+
+    is_ratio = True
+
+    def effect(self, treated: Array, control: Array) -> Array:
+        # Clayton's (1974) estimator: exact under proportional odds, and efficient near no effect.
+        mass = probabilities((treated + control) / 2)
+        weights = mass[..., 1:] + mass[..., :-1]
+        return (weights * control * (1 - treated)).sum(axis=-1) / (weights * treated * (1 - control)).sum(
+            axis=-1
+        )
+
+    def arm_scores(self, treated: Array, control: Array, allocation: float) -> tuple[Array, Array]:
+        """Each level's influence on the slope of ``logit P(Y <= k | a) = alpha_k - beta a``.
+
+        With U the likelihood's score and I its information, that is the last element of ``I^-1 U``.
+        """
+        cuts = len(control)
+        information, scores = np.zeros((cuts + 1, cuts + 1)), []
+        for cdf, arm, share in ((treated, 1.0, allocation), (control, 0.0, 1 - allocation)):
+            density, mass = cdf * (1 - cdf), np.maximum(probabilities(cdf), 1e-300)
+            cdf_gradient = np.column_stack([np.diag(density), -arm * density])
+            mass_gradient = np.diff(cdf_gradient, prepend=0.0, append=0.0, axis=0)
+            scores.append(mass_gradient / mass[:, None])
+            information += share * mass_gradient.T @ scores[-1]
+        slope_row = np.linalg.pinv(information, rcond=1e-15, hermitian=True)[-1]
+        return allocation * scores[0] @ slope_row, -(1 - allocation) * scores[1] @ slope_row

@@ -89,7 +89,7 @@ class OrdinalPair(EstimatorPair):
             solution = self.problem.solve(counts, self.start, tolerance=1e-8)
             cdf = self.problem.marginal_cdf(solution.parameters, both)
             fitted.append(np.where(solution.converged[:, None], cdf, np.nan))
-        return self.contrast.effect(*plain), self.contrast.effect(*fitted)
+        return self.contrast.on_test_scale(*plain), self.contrast.on_test_scale(*fitted)
 
 
 class WorkingModelTrials:

@@ -104,6 +104,7 @@ class CustomEstimand(RelativeEfficiencyEstimator):
             method=method,
             alternative=None,
             score=None,
+            predict=None,
             outcomes=_outcome_codes(sample.y),
             definition=(_name(self.unadjusted),),
         )

@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, effective_size
-from ..core.contrasts import Contrast, LogOddsContrast, MannWhitneyContrast, MeanScoreContrast
+from ..core.contrasts import (
+    Contrast,
+    LogOddsContrast,
+    MannWhitneyContrast,
+    MeanScoreContrast,
+    OddsRatioContrast,
+)
 from ..exceptions import SmallSampleWarning
 from ..inputs.outcomes import Levels, level_utilities, read_levels
 from ..inputs.sample import Sample
@@ -174,12 +180,44 @@ class MannWhitney(OrdinalEstimator):
         return MannWhitneyContrast()
 
 
+class OddsRatio(OrdinalEstimator):
+    r"""The gain from adjustment for the marginal odds ratio of a binary or proportional-odds analysis.
+
+    The effect is :math:`odds(Y > k \mid treated) / odds(Y > k \mid control)`, common to all thresholds, so
+    no effect is 1. Its relative efficiency is Mann-Whitney's, and so are its variances, which are those of
+    the mid-rank. Plans work on the log scale. It is not the coefficient of a model with covariates.
+
+    Parameters
+    ----------
+    adjustment : {"full", "working"}, default "full"
+        The efficient estimator, or a proportional-odds (for two levels, logistic) model in each arm.
+    levels : sequence, optional
+        The levels from lowest to highest. Numbers, booleans and an ordered Categorical need none.
+    learner, cv, ci, confidence_level, bias_correction, preprocess, random_state, n_jobs
+        See :class:`RelativeEfficiencyEstimator`, which also lists the attributes.
+
+    Examples
+    --------
+    >>> from relative_efficiency import OddsRatio, datasets
+    >>> X, y = datasets.hospital_population()
+    >>> round(OddsRatio(adjustment="working").fit(X, y).relative_efficiency_, 3)
+    0.845
+    """
+
+    def _estimand(self) -> str:
+        return "odds ratio"
+
+    def _contrast(self, levels: Levels, sample: Sample, notes: Notes) -> Contrast:
+        refuse_continuous(levels, named("OddsRatio"), named("MannWhitney"))
+        return OddsRatioContrast()
+
+
 class LogOddsRatio(OrdinalEstimator):
     r"""The gain from adjustment for the average cumulative log odds ratio.
 
     The effect is the mean over the thresholds of :math:`logit F_1(k) - logit F_0(k)`, where
     :math:`F(k) = P(Y \le k)`. It is **positive when treatment lowers the outcome**, and it is defined whether
-    or not the odds are proportional.
+    or not the odds are proportional. For a proportional-odds analysis use :class:`OddsRatio`.
 
     Parameters
     ----------

@@ -1,21 +1,23 @@
-"""The estimands for a right-censored time to an event."""
+"""Risks and restricted means: contrasts of a censored time at a horizon, or of a binary outcome."""
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.contrasts import Contrast, MeanScoreContrast, RiskRatioContrast
 from .censored_base import SurvivalEstimator
+from .risk_base import RiskEstimator
 
 
-class RiskDifference(SurvivalEstimator):
+class RiskDifference(RiskEstimator):
     r"""The gain from adjustment for the difference in risk at a horizon, :math:`S_0(t) - S_1(t)`.
 
     The effect is the treated arm's risk less the control arm's. The unadjusted analysis is Kaplan-Meier, and
     the adjusted one is efficient. y is scikit-survival's structured array, or a frame with the columns
-    ``time`` and ``event``.
+    ``time`` and ``event``. With no ``horizon`` y is binary, and its higher level is the event.
 
     Parameters
     ----------
-    horizon : float
+    horizon : float, optional
         The time at which the arms are compared, in the unit of y's time.
     trial_censoring : TrialCensoring, frozen scipy.stats distribution or callable, optional
         The future trial's censoring; by default none before the horizon. A function ``G(times, X)`` returns
@@ -25,6 +27,10 @@ class RiskDifference(SurvivalEstimator):
     time_grid : float or sequence, optional
         The spacing or the times of the trial's visits; by default time is continuous. The horizon is always
         the last visit.
+    adjustment : {"full", "working"}, default "full"
+        For a binary y only: the efficient estimator, or a logistic model in each arm.
+    levels : sequence, optional
+        For a binary y only: its two labels, with the event last.
     learner, cv, ci, confidence_level, bias_correction, preprocess, random_state, n_jobs
         See :class:`RelativeEfficiencyEstimator`, which also lists the attributes.
 
@@ -38,17 +44,17 @@ class RiskDifference(SurvivalEstimator):
     """
 
     def _estimand(self) -> str:
-        return f"risk difference at time {self.horizon:g}"
+        return f"risk difference{self._when()}"
 
-    def _event_cost(self, last_known_free: Array, horizon: float) -> Array:
-        return np.ones(len(last_known_free))
+    def _binary_contrast(self) -> Contrast:
+        return MeanScoreContrast(np.array([0.0, 1.0]))
 
     @staticmethod
     def _effect(treated: float, control: float) -> float:
         return treated - control
 
 
-class RelativeRisk(SurvivalEstimator):
+class RelativeRisk(RiskEstimator):
     r"""The gain from adjustment for the ratio of risks at a horizon, :math:`\{1 - S_1(t)\} / \{1 - S_0(t)\}`.
 
     Its relative efficiency is the risk difference's, and so are its variances, which are those of the risks
@@ -56,7 +62,7 @@ class RelativeRisk(SurvivalEstimator):
 
     Parameters
     ----------
-    horizon, trial_censoring, censoring_learner, time_grid
+    horizon, trial_censoring, censoring_learner, time_grid, adjustment, levels
         See :class:`RiskDifference`.
     learner, cv, ci, confidence_level, bias_correction, preprocess, random_state, n_jobs
         See :class:`RelativeEfficiencyEstimator`, which also lists the attributes.
@@ -72,10 +78,10 @@ class RelativeRisk(SurvivalEstimator):
     _log_scale = True
 
     def _estimand(self) -> str:
-        return f"relative risk at time {self.horizon:g}"
+        return f"relative risk{self._when()}"
 
-    def _event_cost(self, last_known_free: Array, horizon: float) -> Array:
-        return np.ones(len(last_known_free))
+    def _binary_contrast(self) -> Contrast:
+        return RiskRatioContrast()
 
     @staticmethod
     def _effect(treated: float, control: float) -> float:

@@ -26,9 +26,7 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _IDENTIFIER = re.compile(
-    r(
-        "(^|[^a-z])(id|no|nr|row|index|key|mrn)($|[^a-z])|id$|^p?id|subj|patient|participant|record|^case|unnamed"
-    ),
+    r"(^|[^a-z])(id|no|nr|row|index|key|mrn)($|[^a-z])|id$|^p?id|subj|patient|participant|record|^case|unnamed",
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII)

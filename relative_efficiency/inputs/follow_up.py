@@ -122,8 +122,9 @@ def _columns(y: Any) -> tuple[pd.Series, pd.Series]:
     if isinstance(y, pd.Series):
         if y.nunique() <= 2:
             raise InputError(
-                f"y is a plain binary outcome, with no times. Use {named('DifferenceInMeans')} for its risk "
-                f"difference, or give {_FORMS}."
+                f"y is a plain binary outcome, with no times, so it has no {named('horizon')}. Leave that "
+                f"out, in {named('RiskDifference')} or {named('RelativeRisk')} (or use "
+                f"{named('DifferenceInMeans')}), or give {_FORMS}."
             )
     elif y.dtype.names and len(y.dtype.names) == 2:
         event, time = y.dtype.names

@@ -1,5 +1,6 @@
 """X, y and the population weights, checked against each other."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +9,9 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..text.messages import InputError, named
-from ..text.notes import Notes, counted, quoted
+from ..text.notes import Notes, counted, listing, quoted
 from .covariates import Covariates, as_table, take_rows
-from .values import as_series, complete_numbers, rows_where
+from .values import as_series, complete_numbers, factorise, rows_where
 
 FEWEST_PATIENTS = 5
 
@@ -22,6 +23,7 @@ class Sample:
     covariates: Covariates
     y: Any
     weights: Array
+    groups: Array | None = None
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -31,11 +33,21 @@ class Sample:
         return bool(self.weights.min() != self.weights.max())
 
     def take(self, rows: Array) -> "Sample":
-        return Sample(self.covariates.take(rows), take_rows(self.y, rows), _scaled(self.weights[rows]))
+        groups = None if self.groups is None else self.groups[rows]
+        return Sample(
+            self.covariates.take(rows), take_rows(self.y, rows), _scaled(self.weights[rows]), groups
+        )
 
 
 def read_sample(
-    table: Any, y: Any, population_weight: Any, preprocess: bool, notes: Notes
+    table: Any,
+    y: Any,
+    notes: Notes,
+    *,
+    population_weight: Any,
+    groups: Any,
+    preprocess: bool,
+    usable: Callable[[Any, Notes], Array],
 ) -> tuple[Sample, Array]:
     """The sample, and which of the user's rows it holds."""
     outcome = aligned_outcome(table, y)
@@ -44,6 +56,9 @@ def read_sample(
     used = weights > 0
     if not used.all():
         notes.add(f"{counted(int((~used).sum()), 'patient')} with {named('population_weight')} 0 left out.")
+    used &= usable(outcome, notes)
+    labels = None if groups is None else read_labels(table, groups, "groups")[0][used]
+    if not used.all():
         table, outcome, weights = (
             take_rows(part, np.flatnonzero(used)) for part in (table, outcome, weights)
         )
@@ -51,7 +66,7 @@ def read_sample(
         raise InputError(
             f"There are too few patients: {len(weights)} sample(s), where {FEWEST_PATIENTS} is the least."
         )
-    return Sample(Covariates.read(table, preprocess, notes), outcome, _scaled(weights)), used
+    return Sample(Covariates.read(table, preprocess, notes), outcome, _scaled(weights), labels), used
 
 
 def aligned_outcome(table: Any, y: Any) -> Any:
@@ -60,10 +75,41 @@ def aligned_outcome(table: Any, y: Any) -> Any:
         raise InputError(
             "This estimator requires y to be passed, but the target y is None. Give the outcomes."
         )
+    if hasattr(y, "to_pandas"):
+        # Such a table has no index, so its rows pair with X's by position.
+        y = y.to_pandas()
+        if isinstance(table, pd.DataFrame) and len(y) == len(table):
+            y = y.set_axis(table.index)
     is_table = np.ndim(y) == 2 and np.shape(y)[1] > 1 if hasattr(y, "shape") else False
     outcome = y if is_table or (isinstance(y, np.ndarray) and y.dtype.names) else as_series(y, "y")
     _check_alignment(table, y, len(outcome), "y")
     return outcome
+
+
+def read_labels(table: Any, labels: Any, name: str) -> tuple[Array, list[Any]]:
+    """A label for each patient, such as a site: its code, and the distinct labels."""
+    column = as_series(labels, name)
+    _check_alignment(table, labels, len(column), name)
+    codes, distinct = factorise(column)
+    if (codes < 0).any():
+        raise InputError(
+            f"{named(name)} is missing in {rows_where(column, codes < 0)}. Give every patient a label, or "
+            "drop those rows."
+        )
+    return codes, distinct
+
+
+def fitted_columns(X: Any, names: Array | None) -> Any:
+    """The columns that ``fit`` saw, in its order, from a frame that may have others too."""
+    table = as_table(X)
+    if names is None or not isinstance(table, pd.DataFrame):
+        return table
+    absent = [name for name in names if name not in table.columns]
+    if absent:
+        raise InputError(
+            f"X has no column {listing(absent)}, which the fit used. Add it, with gaps if it is unknown."
+        )
+    return table[list(names)]
 
 
 def read_new_table(X: Any, names: Array | None, width: int, owner: str) -> Any:

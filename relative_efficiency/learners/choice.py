@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..exceptions import OverfittingWarning
+from ..inputs.parameters import check_choice
 from ..text.messages import InputError, setting
 from ..text.notes import Notes, listing, quoted
 from .adapters.handling import seeded_clone
@@ -13,6 +14,7 @@ from .score_models import Model, ScoreModel, Target
 from .series.censoring import CensoringByBic
 from .series.cox import CoxSeries, KaplanMeier, SurvivalModel
 from .series.least_squares import LinearSeries
+from .series.log_linear import LogLinearSeries
 from .series.proportional_odds import OrdinalSeries
 from .survival_presets import survival_preset
 
@@ -31,6 +33,8 @@ def is_series(learner: Any) -> bool:
 
 
 def score_model(learner: Any, working: bool, target: Target, guard: bool, seed: int) -> ScoreModel:
+    if is_series(learner) and target.exposure is not None:
+        return LogLinearSeries(not working)
     if is_series(learner):
         in_levels = target.few_levels or (working and target.codes is not None)
         return OrdinalSeries(not working, guard) if in_levels else LinearSeries(not working)
@@ -70,3 +74,14 @@ def describe_correction(in_sample: bool, asked: bool, optimism: float) -> str:
     if asked and optimism != 1:
         return f"in-sample optimism removed, by a factor of {optimism:.3f}"
     return "none" if asked else "none, as in the paper: a model fitted in sample overstates the gain"
+
+
+def check_adjustment(adjustment: Any, learner: Any) -> None:
+    check_choice("adjustment", adjustment, ("full", "working"))
+    check_learner("learner", learner)
+    if adjustment == "working" and learner is not None:
+        raise InputError(
+            f"{setting('adjustment', 'working')} is a fixed model and takes no learner; got "
+            f"{setting('learner', learner)}. Use {setting('adjustment', 'full')} with the learner, "
+            "or leave learner=None."
+        )

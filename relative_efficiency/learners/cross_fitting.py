@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from sklearn.model_selection import GroupKFold
 from sklearn.utils.parallel import Parallel, delayed
 
 from ..core.arrays import Array
@@ -27,17 +28,23 @@ def stratified_folds(strata: Array, count: int, seed: int | None) -> Folds:
     return [(np.flatnonzero(fold != number), np.flatnonzero(fold == number)) for number in range(count)]
 
 
-def make_folds(cv: Any, in_sample_by_default: bool, table: Any, strata: Array, seed: int) -> Folds | None:
+def make_folds(
+    cv: Any, in_sample_by_default: bool, table: Any, strata: Array, seed: int, groups: Array | None = None
+) -> Folds | None:
     """The folds that ``cv`` asks for, or None for a fit in sample."""
     if isinstance(cv, str) and cv == "auto":
         cv = None if in_sample_by_default else 5
     if cv is None:
         return None
+    if isinstance(cv, Integral) and groups is not None:
+        # A group that was split would be judged by a model that had seen its other members.
+        cv = GroupKFold(check_count("cv (at most the number of groups)", cv, 2, len(np.unique(groups))))
     if isinstance(cv, Integral):
         return stratified_folds(strata, check_count("cv", cv, 2, len(strata)), seed)
     if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
         raise InputError(f"cv must be 'auto', None, a number of folds or a splitter; got {quoted(cv)}.")
-    splits = seeded_splitter(cv, seed).split(table, strata) if hasattr(cv, "split") else cv
+    grouping = {} if groups is None else {"groups": groups}
+    splits = seeded_splitter(cv, seed).split(table, strata, **grouping) if hasattr(cv, "split") else cv
     everyone = np.arange(len(strata))
     try:
         folds = [(everyone[train], everyone[test]) for train, test in splits]

@@ -17,14 +17,20 @@ FEW_LEVELS = 20
 
 @dataclass(frozen=True)
 class Target:
-    """Each patient's score. For an outcome in levels, also the level and each level's score."""
+    """Each patient's score. For an outcome in levels, also the level and each level's score.
+
+    For counts the score is the rate, and ``exposure`` has mean 1.
+    """
 
     values: Array
     codes: Array | None = None
     level_scores: Array | None = None
+    exposure: Array | None = None
 
     def take(self, rows: Array) -> "Target":
-        return replace(self, values=self.values[rows], codes=None if self.codes is None else self.codes[rows])
+        codes = None if self.codes is None else self.codes[rows]
+        exposure = None if self.exposure is None else self.exposure[rows]
+        return replace(self, values=self.values[rows], codes=codes, exposure=exposure)
 
     def levels_present(self) -> tuple[Array, Array]:
         """Consecutive codes over the levels that occur here, and those levels' scores."""
@@ -50,6 +56,7 @@ class InSample:
     influence: Array | float = 0.0
     moments: Array | None = None
     linear_predictor: Array | None = None
+    leverage: Array | None = None
 
 
 class Model(ABC):

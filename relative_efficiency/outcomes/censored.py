@@ -23,7 +23,7 @@ from ..learners.series.cox import SurvivalModel
 from ..planning.advice import note_heavy_loss
 from ..text.messages import InputError, setting
 from ..text.notes import Notes
-from .censored_models import CensoredModels, note_censoring, note_thin_follow_up
+from .censored_models import CensoredModels, note_censoring, note_thin_follow_up, risk_by
 from .patient_blocks import BlockWalker, Curves, plain_curves
 
 
@@ -87,6 +87,7 @@ class CensoredAnalysis:
             method=method,
             alternative=alternative,
             score=partial(scorer.share_removed, fitted.models, marginal, walker.grid.times, seed),
+            predict=partial(risk_by, horizon, fitted.models),
             outcomes=(follow_up.time.copy(), follow_up.event),
             definition=(area_weights, marginal.trial),
         )

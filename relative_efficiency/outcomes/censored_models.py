@@ -11,6 +11,7 @@ from ..core.arrays import Array, blocks
 from ..core.prognosis import Prognosis
 from ..core.time_grid import make_grid, surrounding_visits
 from ..exceptions import CensoringWarning, SmallSampleWarning
+from ..inputs.covariates import Covariates
 from ..inputs.follow_up import FollowUp
 from ..inputs.sample import Sample
 from ..inputs.trial_censoring import chance_uncensored, describe_censoring
@@ -139,10 +140,18 @@ class CensoredModels:
     ) -> CrossFit[SurvivalModel]:
         counts = follow_up.cut(self.horizon).event
         train = partial(_train, build, sample, follow_up, counts)
-        folds = make_folds(cv, plain, sample.covariates.table, counts, seed)
+        folds = make_folds(cv, plain, sample.covariates.table, counts, seed, sample.groups)
         if folds is None:
             return CrossFit([train(slice(None), notes)], [np.arange(len(sample))], True)
         return cross_fit(train, folds, self.n_jobs, notes)
+
+
+def risk_by(horizon: float, models: list[SurvivalModel], covariates: Covariates) -> Array:
+    """Each patient's predicted risk by the horizon, averaged over the models."""
+    survival = np.zeros(len(covariates))
+    for model in models:
+        survival += model.survival(covariates, np.array([horizon]))[0] / len(models)
+    return 1 - survival
 
 
 def _train(
@@ -159,8 +168,11 @@ def _train(
     return model
 
 
-def note_thin_follow_up(follow_up: FollowUp, horizon: float, notes: Notes) -> None:
-    events, at_risk = int(follow_up.cut(horizon).event.sum()), int((follow_up.time >= horizon).sum())
+def note_thin_follow_up(
+    follow_up: FollowUp, horizon: float, notes: Notes, at_risk_by: float | None = None
+) -> None:
+    events = int(follow_up.cut(horizon).event.sum())
+    at_risk = int((follow_up.time >= (horizon if at_risk_by is None else at_risk_by)).sum())
     if events < _FEW_EVENTS:
         notes.add(
             f"Few events before the horizon: only {events}. The estimate is rough; consider a later horizon.",

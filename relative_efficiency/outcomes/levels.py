@@ -16,7 +16,7 @@ from ..inputs.outcomes import Levels
 from ..learners.adapters.scores import MOST_LEVELS
 from ..learners.score_models import FEW_LEVELS, Target
 from ..text.messages import InputError, named, setting
-from ..text.notes import listing
+from ..text.notes import listing, quoted
 from .scored import ScoredOutcome
 
 
@@ -71,8 +71,13 @@ def _describe(levels: Levels) -> str:
     if len(levels) > 10:
         low, high = map(levels.scale.label, levels.positions[[0, -1]])
         return f"{len(levels):,} values from {low} to {high}"
-    return " < ".join(
-        f"{label} ({count:,})" for label, count in zip(levels.labels, np.bincount(levels.codes), strict=True)
+    event = f"; the event is {quoted(levels.labels[1])}" if len(levels) == 2 else ""
+    return (
+        " < ".join(
+            f"{label} ({count:,})"
+            for label, count in zip(levels.labels, np.bincount(levels.codes), strict=True)
+        )
+        + event
     )
 
 

@@ -44,22 +44,24 @@ class BlockWalker:
 
     def walk(self, judges: list[tuple[Curves, Array]]) -> Iterator[Block]:
         """For each source of curves, the patients on whom it is judged."""
+        for rows, survival in self.predictions(judges):
+            last_cell, fails = self.grid.locate(self.follow_up.time[rows], self.follow_up.event[rows])
+            yield Block(
+                rows=rows,
+                hazard=hazards(survival),
+                external=self._external(self.covariates.take(rows), rows, last_cell),
+                trial=self._trial(rows),
+                last_cell=last_cell,
+                fails=fails,
+            )
+
+    def predictions(self, judges: list[tuple[Curves, Array]]) -> Iterator[tuple[Array, Array]]:
+        """Blocks of those patients, with their predicted survival on the grid."""
         for curves, patients in judges:
             for part in blocks(len(patients), len(self.grid.times), _CELLS_PER_BLOCK):
                 rows = patients[part]
-                covariates = self.covariates.take(rows)
-                survival = np.broadcast_to(
-                    curves(covariates, self.grid.edges, rows), (len(self.grid.edges), len(rows))
-                )
-                last_cell, fails = self.grid.locate(self.follow_up.time[rows], self.follow_up.event[rows])
-                yield Block(
-                    rows,
-                    hazards(survival),
-                    self._external(covariates, rows, last_cell),
-                    self._trial(rows),
-                    last_cell,
-                    fails,
-                )
+                survival = curves(self.covariates.take(rows), self.grid.edges, rows)
+                yield rows, np.broadcast_to(survival, (len(self.grid.edges), len(rows)))
 
     @cached_property
     def _censoring_fold(self) -> Array:

@@ -16,10 +16,16 @@ from ..core.ordinal import marginal_moments, score_influence
 from ..core.prognosis import Prognosis
 from ..core.trials import Trials, WorkingModelTrials
 from ..core.variances import Variances
-from ..inputs.parameters import check_choice
+from ..inputs.covariates import Covariates
 from ..inputs.sample import Sample
 from ..learners.adapters.scores import ConstantScore
-from ..learners.choice import check_learner, describe_correction, is_series, note_overfitting, score_model
+from ..learners.choice import (
+    check_adjustment,
+    describe_correction,
+    is_series,
+    note_overfitting,
+    score_model,
+)
 from ..learners.cross_fitting import CrossFit, Folds, cross_fit, make_folds
 from ..learners.score_models import InSample, ScoreModel, Target
 from ..learners.series.linear_start import linear_start
@@ -63,14 +69,7 @@ class ScoredAnalysis:
     n_jobs: int | None
 
     def check(self) -> None:
-        check_choice("adjustment", self.adjustment, ("full", "working"))
-        check_learner("learner", self.learner)
-        if self.adjustment == "working" and self.learner is not None:
-            raise InputError(
-                f"{setting('adjustment', 'working')} is a fixed model and takes no learner; got "
-                f"{setting('learner', self.learner)}. Use {setting('adjustment', 'full')} with the learner, "
-                "or leave learner=None."
-            )
+        check_adjustment(self.adjustment, self.learner)
 
     def analyse(self, sample: Sample, outcome: ScoredOutcome, seed: int, notes: Notes) -> Analysis:
         target = outcome.target
@@ -79,13 +78,16 @@ class ScoredAnalysis:
             if target.codes is not None and target.few_levels
             else np.zeros(len(sample), dtype=int)
         )
-        folds = make_folds(self.cv, is_series(self.learner), sample.covariates.table, strata, seed)
+        folds = make_folds(
+            self.cv, is_series(self.learner), sample.covariates.table, strata, seed, sample.groups
+        )
         if folds is None:
             fitted, variances, index = self._in_sample(sample, outcome, seed, notes)
         else:
             fitted, variances, index = self._out_of_fold(sample, outcome, folds, seed, notes)
         kind = "working model in each arm" if self.adjustment == "working" else "full"
         mean = weighted_mean(target.values, sample.weights)
+        falling = target.level_scores is not None and target.level_scores[-1] < target.level_scores[0]
         method = {
             "outcome": outcome.description,
             "adjustment": f"{kind}: {fitted.describe()}",
@@ -100,6 +102,7 @@ class ScoredAnalysis:
             method=method,
             alternative=outcome.alternative(Prognosis(index, sample.weights)),
             score=partial(_share_removed, fitted.models, outcome.rescore, mean),
+            predict=partial(_expected_score, fitted.models, falling),
             outcomes=(target.values.copy() if target.codes is None else target.codes,),
             definition=() if target.level_scores is None else (target.level_scores,),
         )
@@ -186,6 +189,12 @@ def _index(model: ScoreModel, target: Target, residuals: Array) -> Array:
     lowest, highest = (target.values.min(), target.values.max()) if scores is None else scores[[0, -1]]
     share = (predicted - lowest) / ((highest - lowest) or 1.0)
     return share if model.identity_link else logit(np.clip(share, 0.005, 0.995))
+
+
+def _expected_score(models: list[ScoreModel], falling: bool, covariates: Covariates) -> Array:
+    """Turned, where the scores fall along the levels, so that higher means a higher outcome."""
+    expected = np.mean([model.predict(covariates) for model in models], axis=0)
+    return -expected if falling else expected
 
 
 def _share_removed(

@@ -1,8 +1,10 @@
 """A plan in words: the advice, the hypothesis, the arms and the assumptions."""
 
-from ..core.alternatives import Alternative, LocationShift, OddsShift
+import math
+
+from ..core.alternatives import Alternative, LocationShift, OddsShift, RateShift
 from ..core.contrasts import LogOddsContrast
-from ..core.hazard_alternatives import CensoredAlternative, HazardShift
+from ..core.hazard_alternatives import CensoredAlternative, HazardShift, LogRankShift
 from ..exceptions import CensoringWarning
 from ..text.messages import named
 from ..text.notes import Notes, listing, quoted
@@ -18,6 +20,13 @@ _MOST_SHARES_SHOWN = 8
 
 
 def advice(sizing: Sizing) -> str:
+    events = sizing.events(sizing.recommended)
+    if events is not None and isinstance(sizing.arms, LogRankShift):
+        return f"The trial needs {math.ceil(events):,} events. {_advice_on_patients(sizing)}"
+    return _advice_on_patients(sizing)
+
+
+def _advice_on_patients(sizing: Sizing) -> str:
     level, totals = percent_level(sizing.record.confidence_set.confidence_level), sizing.totals
     if sizing.saves:
         effect = "" if sizing.design.effect is None else "for the effect planned, and "
@@ -68,6 +77,8 @@ def arms_in_words(sizing: Sizing) -> str:
         return f"{words}; the event is {quoted(arms.labels[1])}"
     if isinstance(arms, CensoredAlternative):
         return f"{words}, by the horizon"
+    if isinstance(arms, RateShift):
+        return f"{words}, over a follow-up of {arms.follow_up:.4g}; dispersion {arms.dispersion:.3g}"
     return words
 
 
@@ -133,6 +144,13 @@ def _action(arms: Alternative) -> str:
         return "shifts the outcome by a constant"
     if isinstance(arms, OddsShift):
         return "multiplies the odds of a higher outcome by a constant"
+    if isinstance(arms, RateShift):
+        return "multiplies each patient's rate by a constant"
+    if isinstance(arms, LogRankShift):
+        return (
+            "multiplies the marginal hazard by a constant. That ratio, which the log-rank test assesses, "
+            "is not the coefficient of a Cox model with covariates"
+        )
     return "multiplies the hazard by a constant"
 
 
@@ -149,4 +167,6 @@ def _arm_in_words(arms: Alternative, shift: float) -> tuple[str, str]:
         return "mean", f"{value:.4g}"
     if isinstance(arms, HazardShift) and arms.full_time is not None:
         return "restricted mean", f"{value:.4g}"
+    if isinstance(arms, RateShift):
+        return "rate", f"{value:.4g}"
     return "risk", f"{value:.1%}"

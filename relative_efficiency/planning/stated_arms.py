@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.alternatives import Alternative, LocationShift, OddsShift
+from ..core.alternatives import Alternative, LocationShift, OddsShift, RateShift
 from ..core.arrays import Array
 from ..core.hazard_alternatives import CensoredAlternative
 from ..inputs.parameters import check_number
@@ -41,6 +41,8 @@ def stated_arms(external: Alternative | None, design: Design) -> Alternative | N
         return external
     if isinstance(external, OddsShift):
         return replace(external, cdf=np.cumsum(_shares(design.control, external.labels))[:-1])
+    if isinstance(external, RateShift):
+        return replace(external, rate=check_number("control (the rate)", design.control, 0))
     assert isinstance(external, CensoredAlternative)
     risk = check_number("control (the risk by the horizon)", design.control, 0, 1)
     # S(horizon) ** exp(shift) = 1 - risk

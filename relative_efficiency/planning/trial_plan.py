@@ -16,7 +16,7 @@ from .design import Design
 from .fit_record import FitRecord
 from .power import MOST_PATIENTS
 from .sensitivity import doubts
-from .sizing import Scenario, Sizing
+from .sizing import Scenario, Sizing, round_up
 
 _ANALYSES = {
     "unadjusted": "Unadjusted",
@@ -159,7 +159,7 @@ class TrialPlan(Printable):
                 [
                     _ANALYSES[name],
                     f"{row['relative_efficiency']:.3f}",
-                    *(f"{row[count]:,.0f}" for count in counts),
+                    *(f"{round_up(row[count]):,}" for count in counts),
                 ]
             )
         sensitivity = [

@@ -30,6 +30,7 @@ class Source:
             "not_selected": "not chosen by --where",
             "missing_outcome": "dropped for a missing outcome",
             "zero_weight": "of weight 0",
+            "no_exposure": "with no exposure",
         }
         left_out = [f"{self.rows[key]:,} {reason}" for key, reason in reasons.items() if self.rows[key]]
         read, used = counted(self.rows["read"], "row"), self.rows["used"]

@@ -143,7 +143,7 @@ def test_every_row_is_accounted_for(command, csv):
         ("--estimand ate --outcome time", "required: --covariates"),
         ("--estimand mann-whitney --outcome response --covariates age", "--levels LOWEST"),
         ("--estimand mann-whitney --outcome response --levels None Some --covariates age", "'Marked' in row"),
-        ("--estimand risk-difference --outcome event --covariates age", "difference-in-means"),
+        ("--estimand risk-difference --outcome event --covariates age --horizon 1", "not for a binary"),
         (RMST, "one of --event and --censored"),
         (f"{RMST} --event weight", "--event weight=VALUE"),
         (f"{RMST} --event event --horizon 900", "--horizon 900 is past the follow-up"),

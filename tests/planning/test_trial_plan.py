@@ -11,8 +11,11 @@ from statsmodels.stats.proportion import samplesize_proportions_2indep_onetail
 from relative_efficiency import (
     AverageTreatmentEffect,
     DifferenceInMeans,
+    HazardRatio,
     LogOddsRatio,
     MannWhitney,
+    OddsRatio,
+    RateRatio,
     RelativeRisk,
     RestrictedMeanSurvivalTime,
     RiskDifference,
@@ -28,6 +31,9 @@ EFFECTS = {
     RiskDifference: -0.1,
     RelativeRisk: 0.7,
     RestrictedMeanSurvivalTime: 0.08,
+    HazardRatio: 0.7,
+    OddsRatio: 1.5,
+    RateRatio: 0.75,
 }
 Z = norm.ppf(0.975) + norm.ppf(0.9)
 

@@ -77,6 +77,8 @@ class ForeignScoreModel(Foreign, ScoreModel):
                     f"learner {self.description} is a classifier, but y is continuous. Use a regressor."
                 )
             response, self.scores = target.levels_present()
+        if target.exposure is not None:
+            weights = weights * target.exposure
         self.prepare(covariates, standardised=from_mord)
         fit_foreign(self.model, self.columns(covariates), response, weights, notes)
         if classifier and not hasattr(self.model, "predict_proba"):

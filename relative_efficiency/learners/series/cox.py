@@ -8,6 +8,7 @@ import numpy as np
 from ...core.arrays import Array, effective_size
 from ...core.cox import CoxFit, RiskSets
 from ...core.cox_sensitivity import CoxSensitivity
+from ...core.standardise import standardise
 from ...exceptions import ConvergenceWarning, SeparationWarning
 from ...inputs.covariates import Covariates
 from ...inputs.follow_up import FollowUp
@@ -29,6 +30,10 @@ class SurvivalModel(Model):
     @abstractmethod
     def survival(self, covariates: Covariates, times: Array) -> Array:
         """``P(T > t | W)``, with a row for each time, and a column for each patient or one for all."""
+
+    def columns_fitted(self, covariates: Covariates) -> Array | None:
+        """The columns whose slopes were fitted, for a model that has such."""
+        return None if self.slopes is None else standardise(covariates.matrix)[0][:, : self.slopes]
 
     # Set by a model that knows how each of the patients fitted moves it.
     sensitivity: CoxSensitivity | None = None
@@ -80,8 +85,11 @@ class CoxSeries(SurvivalModel):
         if self.slopes and events < max(5_000, 500 * self.slopes):
             self.sensitivity = CoxSensitivity(fit, extend(design, self.terms))
 
+    def columns_fitted(self, covariates: Covariates) -> Array:
+        return extend(self.start(covariates), self.terms)
+
     def survival(self, covariates: Covariates, times: Array) -> Array:
-        return self.curves.survival(extend(self.start(covariates), self.terms), times)
+        return self.curves.survival(self.columns_fitted(covariates), times)
 
 
 def _select(start: CoxFit, design: Array, follow_up: FollowUp, weights: Array, room: float) -> list[Term]:

@@ -1,0 +1,119 @@
+"""The estimand of a log-rank test."""
+
+from typing import Any
+
+from ..base import Analysis, RelativeEfficiencyEstimator
+from ..core.trials import Trials
+from ..inputs.follow_up import check_horizon
+from ..inputs.sample import Sample
+from ..inputs.trial_censoring import TrialCensoring
+from ..learners.choice import check_adjustment
+from ..outcomes.censored_models import CensoredModels
+from ..outcomes.log_rank import LogRankAnalysis
+from ..text.messages import InputError, named, setting
+from ..text.notes import Notes
+
+
+class HazardRatio(RelativeEfficiencyEstimator):
+    r"""The gain of the covariate-adjusted log-rank test over the plain one, for the marginal hazard ratio.
+
+    The effect is :math:`\theta` in :math:`S_1(t) = S_0(t)^\theta`, so no effect is 1. It is **not** the
+    coefficient of a Cox model with covariates. With g a patient's martingale residual in the trial,
+    :math:`\phi = 1 - var\{E(g \mid W)\} / var(g)`. The adjusted test is that of Ye, Shao and Yi (2024). y is
+    a frame with the columns ``time`` and ``event``, or scikit-survival's structured array.
+
+    Parameters
+    ----------
+    adjustment : {"full", "working"}, default "full"
+        Predict g by the learner's survival curves, or by least squares.
+    horizon : float, optional
+        The longest that the trial follows anyone. By default the end of a :class:`TrialCensoring` that has
+        a ``follow_up``.
+    trial_censoring, censoring_learner
+        See :class:`RiskDifference`.
+    learner, cv, ci, confidence_level, bias_correction, preprocess, random_state, n_jobs
+        See :class:`RelativeEfficiencyEstimator`, which also lists the attributes.
+
+    Examples
+    --------
+    >>> from relative_efficiency import HazardRatio, TrialCensoring, datasets
+    >>> X, y = datasets.simulate_survival(2000, random_state=1)
+    >>> estimator = HazardRatio(horizon=3, trial_censoring=TrialCensoring(dropout_rate=0.1)).fit(X, y)
+    >>> 0.818 in estimator.confidence_set_
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        adjustment: str = "full",
+        horizon: float | None = None,
+        trial_censoring: Any = None,
+        censoring_learner: Any = None,
+        learner: Any = None,
+        cv: Any = "auto",
+        ci: Any = "wald",
+        confidence_level: float = 0.95,
+        bias_correction: bool = True,
+        preprocess: bool = True,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.adjustment = adjustment
+        self.horizon = horizon
+        self.trial_censoring = trial_censoring
+        self.censoring_learner = censoring_learner
+        self.learner = learner
+        self.cv = cv
+        self.ci = ci
+        self.confidence_level = confidence_level
+        self.bias_correction = bias_correction
+        self.preprocess = preprocess
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _estimand(self) -> str:
+        return "hazard ratio"
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_adjustment(self.adjustment, self.learner)
+        self._models().check()
+
+    def _longest_follow_up(self) -> float:
+        ends = [] if self.horizon is None else [check_horizon(self.horizon)]
+        censoring = self.trial_censoring
+        if isinstance(censoring, TrialCensoring):
+            censoring([0.0])
+            if censoring.follow_up is not None:
+                ends.append(float((censoring.accrual or 0) + censoring.follow_up))
+        if not ends:
+            raise InputError(
+                f"{named('horizon')} is not set. Give the longest that the trial follows anyone, or its "
+                f"{named('accrual')} and {named('follow_up')}{named('Python only', ' in a TrialCensoring')}."
+            )
+        return min(ends)
+
+    def _models(self) -> CensoredModels:
+        return CensoredModels(
+            horizon=self._longest_follow_up(),
+            trial_censoring=self.trial_censoring,
+            censoring_learner=self.censoring_learner,
+            visits=None,
+            learner=self.learner,
+            cv=self.cv,
+            n_jobs=self.n_jobs,
+        )
+
+    def _analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
+        analysis = LogRankAnalysis(
+            models=self._models(), working=self.adjustment == "working", bias_correction=self.bias_correction
+        )
+        return analysis.analyse(sample, seed, notes)
+
+    def _trials(self, sample: Sample) -> Trials:
+        raise InputError(
+            "The double bootstrap serves the linear, binary and ordinal working models, and not the "
+            f"{self._estimand()}. Use {setting('ci', 'wald')} or "
+            f"'union-with-one'{named('Python only', ', or give your own estimators to CustomEstimand')}."
+        )

@@ -1,0 +1,102 @@
+"""The estimand for counts of events."""
+
+from typing import Any
+
+from ..base import Analysis, RelativeEfficiencyEstimator
+from ..core.arrays import Array
+from ..core.trials import Trials
+from ..inputs.counts import read_counts
+from ..inputs.parameters import check_number
+from ..inputs.sample import Sample
+from ..learners.choice import check_adjustment
+from ..outcomes.counted import CountAnalysis
+from ..text.messages import InputError, named, setting
+from ..text.notes import Notes, counted
+
+
+class RateRatio(RelativeEfficiencyEstimator):
+    r"""The gain from adjustment for the ratio of the arms' event rates, :math:`\sum N / \sum T`.
+
+    No effect is 1. y is the counts N, or a frame with the columns ``count`` and ``exposure`` (T). With r the
+    fitted rate, t the trial's follow-up and :math:`c = \sum T^2 / (t \sum T)`,
+
+    .. math:: \phi = E\{(N - r(W) T)^2 + (c - 1) N\} / E\{(N - \lambda T)^2 + (c - 1) N\}.
+
+    Where t differs from the exposures, this assumes that each patient's own rate is constant in time.
+
+    Parameters
+    ----------
+    adjustment : {"full", "working"}, default "full"
+        The efficient estimator, or Poisson regression with an offset in each arm.
+    follow_up : float, optional
+        How long the trial follows each patient, in the exposure's unit. By default the mean exposure.
+    learner, cv, ci, confidence_level, bias_correction, preprocess, random_state, n_jobs
+        See :class:`RelativeEfficiencyEstimator`, which also lists the attributes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from relative_efficiency import RateRatio
+    >>> X = np.repeat([[0], [1]], 500, axis=0)
+    >>> counts = np.concatenate([np.tile([0, 2], 250), np.tile([2, 4], 250)])
+    >>> round(RateRatio(adjustment="working").fit(X, counts).relative_efficiency_, 2)
+    0.5
+    """
+
+    def __init__(
+        self,
+        *,
+        adjustment: str = "full",
+        follow_up: float | None = None,
+        learner: Any = None,
+        cv: Any = "auto",
+        ci: Any = "wald",
+        confidence_level: float = 0.95,
+        bias_correction: bool = True,
+        preprocess: bool = True,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.adjustment = adjustment
+        self.follow_up = follow_up
+        self.learner = learner
+        self.cv = cv
+        self.ci = ci
+        self.confidence_level = confidence_level
+        self.bias_correction = bias_correction
+        self.preprocess = preprocess
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _estimand(self) -> str:
+        return "rate ratio"
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_adjustment(self.adjustment, self.learner)
+        if self.follow_up is not None:
+            check_number("follow_up", self.follow_up, 0)
+
+    def _usable_rows(self, y: Any, notes: Notes) -> Array:
+        exposed = read_counts(y).exposure > 0
+        if not exposed.all():
+            notes.add(f"{counted(int((~exposed).sum()), 'patient')} with no exposure and no events left out.")
+        return exposed
+
+    def _analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
+        analysis = CountAnalysis(
+            adjustment=self.adjustment,
+            follow_up=self.follow_up,
+            learner=self.learner,
+            cv=self.cv,
+            bias_correction=self.bias_correction,
+            n_jobs=self.n_jobs,
+        )
+        return analysis.analyse(sample, seed, notes)
+
+    def _trials(self, sample: Sample) -> Trials:
+        raise InputError(
+            "The double bootstrap serves the linear, binary and ordinal working models, and not the "
+            f"{self._estimand()}. Use {setting('ci', 'wald')} or "
+            f"'union-with-one'{named('Python only', ', or give your own estimators to CustomEstimand')}."
+        )

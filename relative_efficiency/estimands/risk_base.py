@@ -1,0 +1,108 @@
+"""What the two contrasts of a risk share: a censored time with a horizon, or a binary outcome without."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..base import Analysis
+from ..core.arrays import Array
+from ..core.contrasts import Contrast
+from ..core.trials import Trials
+from ..inputs.follow_up import check_horizon
+from ..inputs.outcomes import read_levels
+from ..inputs.parameters import check_choice
+from ..inputs.sample import Sample
+from ..outcomes.levels import score_levels
+from ..outcomes.scored import ScoredOutcome
+from ..text.messages import InputError, named, setting
+from ..text.notes import Notes, listing
+from .censored_base import SurvivalEstimator
+from .scored_base import scored_analysis
+
+
+class RiskEstimator(SurvivalEstimator):
+    def __init__(
+        self,
+        *,
+        horizon: float | None = None,
+        trial_censoring: Any = None,
+        censoring_learner: Any = None,
+        time_grid: Any = None,
+        adjustment: str = "full",
+        levels: Any = None,
+        learner: Any = None,
+        cv: Any = "auto",
+        ci: Any = "wald",
+        confidence_level: float = 0.95,
+        bias_correction: bool = True,
+        preprocess: bool = True,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.horizon = horizon
+        self.trial_censoring = trial_censoring
+        self.censoring_learner = censoring_learner
+        self.time_grid = time_grid
+        self.adjustment = adjustment
+        self.levels = levels
+        self.learner = learner
+        self.cv = cv
+        self.ci = ci
+        self.confidence_level = confidence_level
+        self.bias_correction = bias_correction
+        self.preprocess = preprocess
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    @abstractmethod
+    def _binary_contrast(self) -> Contrast:
+        """The effect on a binary outcome."""
+
+    def _event_cost(self, last_known_free: Array, horizon: float) -> Array:
+        return np.ones(len(last_known_free))
+
+    def _when(self) -> str:
+        return "" if self.horizon is None else f" at time {self.horizon:g}"
+
+    def _check_outcome_parameters(self) -> None:
+        if self.horizon is None:
+            scored_analysis(self).check()
+            for name in ("trial_censoring", "censoring_learner", "time_grid"):
+                if getattr(self, name) is not None:
+                    raise InputError(
+                        f"{named('horizon')} is not set, and {named(name)} is for a censored time. Give the "
+                        "time at which the trial compares its arms, or for a binary outcome give neither."
+                    )
+            return
+        check_choice("adjustment", self.adjustment, ("full", "working"))
+        if self.adjustment == "working" or self.levels is not None:
+            given = named("levels") if self.adjustment == "full" else setting("adjustment", "working")
+            raise InputError(
+                f"{given} is for a binary outcome, but {setting('horizon', self.horizon)} is for a censored "
+                "time, which is always fully adjusted. Leave one of them out."
+            )
+        super()._check_outcome_parameters()
+
+    def _analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
+        if self.horizon is not None:
+            return super()._analyse(sample, seed, notes)
+        return scored_analysis(self).analyse(sample, self._read_binary(sample, notes), seed, notes)
+
+    def _trials(self, sample: Sample) -> Trials:
+        if self.horizon is not None:
+            return super()._trials(sample)
+        return scored_analysis(self).trials(sample, self._read_binary(sample, Notes()))
+
+    def _read_binary(self, sample: Sample, notes: Notes) -> ScoredOutcome:
+        if not isinstance(sample.y, pd.Series):
+            check_horizon(self.horizon)
+        levels = read_levels(sample.y, self.levels, notes)
+        if len(levels) != 2:
+            raise InputError(
+                f"With no {named('horizon')} the outcome must be binary, but {named('y')} has "
+                f"{len(levels):,} values ({listing(levels.labels)}). Say which count as the event, as 0 and "
+                f"1; or use {named('OddsRatio')} for ordered levels; or give times, events and a horizon."
+            )
+        return score_levels(levels, self._binary_contrast(), sample.weights)

@@ -1,0 +1,90 @@
+"""Poisson regression: the working model for counts, and the series for a mean that multiplies."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...core.arrays import Array, effective_size, weighted_gram, weighted_mean
+from ...core.least_squares import leverages
+from ...core.poisson import PoissonFit, fit_poisson, parameter_influence
+from ...core.separation import separating_columns
+from ...exceptions import ConvergenceWarning, SeparationWarning
+from ...inputs.covariates import Covariates
+from ...text.notes import Notes, listing
+from ..score_models import InSample, ScoreModel, Target
+from .basis import Term, extend
+from .least_squares import describe_series
+from .linear_start import linear_start, note_thin_data
+from .search import Step, select_terms
+
+
+class LogLinearSeries(ScoreModel):
+    """``target.values`` are rates where the target has an exposure, and the residuals are of the counts."""
+
+    def __init__(self, search: bool, name: str = "Poisson regression") -> None:
+        self.search, self.name = search, name
+
+    def fit(self, covariates: Covariates, target: Target, weights: Array, notes: Notes) -> InSample:
+        design, self.start = linear_start(covariates, weights, notes)
+        exposure = np.ones(len(weights)) if target.exposure is None else target.exposure
+        counts, columns = target.values * exposure, design.shape[1]
+        size, affected = effective_size(weights), effective_size(weights[counts > 0])
+        note_thin_data(size, "patients", columns, 10, notes)
+        if size >= 10 * columns:
+            note_thin_data(affected, "patients with an event", columns, 5, notes)
+        fit = fit_poisson(design, counts, exposure, weights)
+        self._note_doubts(fit, design, weights, notes)
+        room = self.search * (affected / 3 - columns)
+        self.terms = _select(fit, design, counts=counts, exposure=exposure, weights=weights, room=room)
+        if self.terms:
+            design = extend(design, self.terms)
+            fit = fit_poisson(design, counts, exposure, weights, np.pad(fit.parameters, (0, len(self.terms))))
+        self.parameters, self.slopes = fit.parameters, design.shape[1]
+        # An exponential must not run away on a new patient far outside these.
+        self.highest = float(np.log((fit.means / exposure).max())) + 1
+        self.description = describe_series(self.name, self.start.names, self.terms, self.search)
+
+        residuals, leverage = counts - fit.means, leverages(design, weights * fit.means)
+        honest = weighted_mean(residuals**2 / (1 - leverage), weights) * (size - 1) / size
+        return InSample(
+            residuals=residuals,
+            optimism=honest / max(weighted_mean(residuals**2, weights), 1e-300) if honest else 1.0,
+            influence=parameter_influence(design, fit.means, residuals, weights),
+            leverage=leverage,
+        )
+
+    def predict(self, covariates: Covariates) -> Array:
+        predictor = self.parameters[0] + extend(self.start(covariates), self.terms) @ self.parameters[1:]
+        return np.exp(np.minimum(predictor, self.highest))
+
+    def _note_doubts(self, fit: PoissonFit, design: Array, weights: Array, notes: Notes) -> None:
+        shares = weights * fit.means / (weights @ fit.means)
+        separating = separating_columns(weighted_gram(design - shares @ design, shares), design)
+        if len(separating):
+            notes.add(
+                f"Separation: {listing([self.start.names[column] for column in separating])} sets apart "
+                "patients who have no event. The gain may be overstated: merge rare categories, or drop "
+                "those columns.",
+                SeparationWarning,
+            )
+        elif not fit.converged:
+            notes.add("The Poisson model did not converge. Try fewer covariates.", ConvergenceWarning)
+
+
+def _select(
+    start: PoissonFit, design: Array, *, counts: Array, exposure: Array, weights: Array, room: float
+) -> list[Term]:
+    def family(rows: Array | slice, row_weights: Array) -> Callable[[Array, Array, Array | None], Step]:
+        def step(columns: Array, shapes: Array, before: Array | None) -> Step:
+            guess = start.parameters if before is None else np.append(before, 0.0)
+            fit = fit_poisson(columns, counts[rows], exposure[rows], row_weights, guess)
+            errors = counts[rows] - fit.means
+            dispersion = max(row_weights @ errors**2 / (row_weights @ fit.means), 1e-12 * fit.means.mean())
+            return Step(fit.deviance, lambda _: (errors, fit.means), fit.parameters, dispersion)
+
+        return step
+
+    # The square of the score pays the full penalty: a chance bend in an exponential moves its tail far.
+    return select_terms(
+        family, design, weights, counts - start.means, start.parameters[1:], room, linked=False
+    )

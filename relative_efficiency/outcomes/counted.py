@@ -1,0 +1,180 @@
+"""Counts over an exposure, compared by the log of the arms' rates with a robust variance."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..base import Analysis
+from ..core.alternatives import RateShift
+from ..core.arrays import Array, effective_size
+from ..core.counts import CountMoments
+from ..core.variances import Variances
+from ..exceptions import CensoringWarning
+from ..inputs.counts import read_counts
+from ..inputs.covariates import Covariates
+from ..inputs.sample import Sample
+from ..learners.adapters.scores import ConstantScore
+from ..learners.choice import describe_correction, is_series, note_overfitting, score_model
+from ..learners.cross_fitting import CrossFit, Folds, cross_fit, make_folds
+from ..learners.score_models import ScoreModel, Target
+from ..text.messages import InputError, named, setting
+from ..text.notes import Notes, counted
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountAnalysis:
+    adjustment: str
+    follow_up: float | None
+    learner: Any
+    cv: Any
+    bias_correction: bool
+    n_jobs: int | None
+
+    def analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
+        counts = read_counts(sample.y)
+        if not counts.count.any():
+            raise InputError(
+                "There are no events at all: every count is 0. Check the column and the patients chosen."
+            )
+        moments = CountMoments(counts.count, counts.exposure, sample.weights, self.follow_up)
+        self._check_follow_up(moments, notes)
+        # Learners see time in units of the mean exposure, so that the user's unit cannot matter.
+        unit = float(counts.exposure.mean())
+        target = Target(counts.count * unit / counts.exposure, exposure=counts.exposure / unit)
+        folds = make_folds(
+            self.cv, is_series(self.learner), sample.covariates.table, counts.count > 0, seed, sample.groups
+        )
+        if folds is None:
+            fitted, variances = self._in_sample(sample, target, moments, seed, notes)
+        else:
+            fitted, variances = self._out_of_fold(
+                sample, target, moments, folds=folds, seed=seed, notes=notes
+            )
+        if variances.adjusted < -1e-9 * variances.unadjusted:
+            raise _too_little_spread(moments)
+
+        kind = "working model in each arm" if self.adjustment == "working" else "full"
+        method = {
+            "outcome": (
+                f"{counted(int(counts.count.sum()), 'event')} at a rate of {moments.rate:.4g}, with a mean "
+                f"exposure of {unit:.4g} and dispersion {moments.dispersion:.3g}"
+            ),
+            "adjustment": f"{kind}: {fitted.describe()}",
+            "trial_follow_up": f"{moments.trial_time:.4g} for every patient",
+            "bias_correction": describe_correction(
+                fitted.in_sample, self.bias_correction, variances.optimism
+            ),
+        }
+        rates = FittedRates(fitted.models, unit, moments.rate, moments.trial_time)
+        return Analysis(
+            variances=variances,
+            learners=[model.learner for model in fitted.models],
+            slopes=fitted.slopes,
+            method=method,
+            alternative=RateShift(
+                rate=moments.rate,
+                follow_up=moments.trial_time,
+                dispersion=moments.dispersion,
+                external_size=effective_size(sample.weights),
+            ),
+            score=rates.share_removed,
+            predict=rates.predict,
+            outcomes=(counts.count.copy(), counts.exposure.copy()),
+            definition=(np.array([moments.trial_time]),),
+        )
+
+    def _check_follow_up(self, moments: CountMoments, notes: Notes) -> None:
+        usual = float(np.quantile(moments.exposure, 0.9))
+        if moments.trial_time > 2 * usual and self.follow_up is not None:
+            notes.add(
+                f"{setting('follow_up', self.follow_up)} is far beyond the data's exposures, nine tenths of "
+                f"which are at most {usual:.4g}. The result assumes that each patient's rate stays constant "
+                "for that long. Check that both are in one unit; counts with no exposure have an exposure "
+                "of 1.",
+                CensoringWarning,
+            )
+        if moments.loss(moments.residuals**2) <= 1e-12 * moments.count.mean():
+            raise _too_little_spread(moments)
+
+    def _model(self, target: Target, seed: int) -> ScoreModel:
+        return score_model(self.learner, self.adjustment == "working", target, self.bias_correction, seed)
+
+    def _in_sample(
+        self, sample: Sample, target: Target, moments: CountMoments, seed: int, notes: Notes
+    ) -> tuple[CrossFit[ScoreModel], Variances]:
+        model = self._model(target, seed)
+        view = model.fit(sample.covariates, target, sample.weights, notes)
+        note_overfitting(model, notes)
+        if view is None or view.leverage is None:
+            residuals = (
+                moments.count - _rates(model, sample.covariates) * moments.exposure / moments.exposure.mean()
+            )
+            variances = moments.variances(moments.residuals**2, residuals**2, 0.0)
+            optimism = model.least_squares_optimism(sample.weights)
+        else:
+            variances = moments.variances(moments.residuals**2, view.residuals**2, view.influence)
+            optimism = moments.optimism(view.residuals, view.leverage)
+        fitted = CrossFit([model], [np.arange(len(sample))], True)
+        return fitted, replace(variances, optimism=optimism if self.bias_correction else 1.0)
+
+    def _out_of_fold(
+        self, sample: Sample, target: Target, moments: CountMoments, *, folds: Folds, seed: int, notes: Notes
+    ) -> tuple[CrossFit[ScoreModel], Variances]:
+        fitted = cross_fit(partial(self._train, sample, target, seed), folds, self.n_jobs, notes)
+        count, exposure, weights = moments.count, moments.exposure / moments.exposure.mean(), sample.weights
+        # The unadjusted rate is taken out of fold too, so that a learner that knows nothing gives 1.
+        plain, reduced = np.zeros((2, len(sample)))
+        for model, (train, test) in zip(fitted.models, folds, strict=True):
+            rate = weights[train] @ count[train] / (weights[train] @ exposure[train])
+            plain[test] += (count[test] - rate * exposure[test]) ** 2
+            reduced[test] += (count[test] - _rates(model, sample.covariates.take(test)) * exposure[test]) ** 2
+        return fitted, moments.variances(plain / fitted.visits, reduced / fitted.visits, 0.0)
+
+    def _train(self, sample: Sample, target: Target, seed: int, rows: Array, notes: Notes) -> ScoreModel:
+        target = target.take(rows)
+        model = self._model(target, seed) if np.ptp(target.values) else ConstantScore()
+        model.fit(sample.covariates.take(rows), target, sample.weights[rows], notes)
+        return model
+
+
+@dataclass(frozen=True)
+class FittedRates:
+    """The models predict events in a ``unit`` of time."""
+
+    models: list[ScoreModel]
+    unit: float
+    marginal_rate: float
+    trial_time: float
+
+    def predict(self, covariates: Covariates) -> Array:
+        return np.mean([_rates(model, covariates) for model in self.models], axis=0) / self.unit
+
+    def share_removed(self, sample: Sample) -> float:
+        counts = read_counts(sample.y)
+        moments = CountMoments(counts.count, counts.exposure, sample.weights, self.trial_time)
+        unadjusted = (
+            moments.loss((counts.count - self.marginal_rate * counts.exposure) ** 2)
+            if counts.exposure.any()
+            else 0
+        )
+        if unadjusted <= 0:
+            raise InputError(
+                f"These {len(sample)} patients' counts vary too little to be scored. Use more patients."
+            )
+        expected = [_rates(model, sample.covariates) * counts.exposure / self.unit for model in self.models]
+        return (
+            1 - float(np.mean([moments.loss((counts.count - each) ** 2) for each in expected])) / unadjusted
+        )
+
+
+def _rates(model: ScoreModel, covariates: Covariates) -> Array:
+    return np.maximum(model.predict(covariates), 0)
+
+
+def _too_little_spread(moments: CountMoments) -> InputError:
+    return InputError(
+        f"The counts are constant, or vary too little to say what a follow-up of {moments.trial_time:.4g} "
+        f"would give. Check the column, or choose a {named('follow_up')} nearer the exposures."
+    )
