@@ -8,15 +8,25 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import statsmodels.api as sm
 from scipy.special import logit
 
 from relative_efficiency.core.cox import CoxFit, RiskSets
 from relative_efficiency.core.proportional_odds import ProportionalOdds, cumulative_probabilities
 
+from .log_rank import adjusted_score
+
 
 def _mann_whitney(treated: np.ndarray, control: np.ndarray) -> float:
     first, second = (np.diff(cdf, prepend=0, append=1) for cdf in (treated, control))
     return first @ (np.cumsum(second) - second / 2) - 0.5
+
+
+def _log_common_odds_ratio(treated: np.ndarray, control: np.ndarray) -> float:
+    """The thresholds' log odds ratios, with the weights of a proportional-odds fit near no effect."""
+    pooled = np.concatenate([[0], (treated + control) / 2, [1]])
+    weights = pooled[1:-1] * (1 - pooled[1:-1]) * (pooled[2:] - pooled[:-2])
+    return weights @ (logit(control) - logit(treated)) / weights.sum()
 
 
 # Each is 0 under the null.
@@ -27,16 +37,29 @@ EFFECTS: dict[str, Callable[[np.ndarray, np.ndarray], float]] = {
     "log-odds-ratio": lambda treated, control: (logit(treated) - logit(control)).mean(),
     "risk-difference": lambda treated, control: (treated - control).sum(),
     "relative-risk": lambda treated, control: np.log(treated / control).sum(),
+    "binary-risk-difference": lambda treated, control: (control - treated).sum(),
+    "binary-relative-risk": lambda treated, control: np.log((1 - treated) / (1 - control)).sum(),
+    "odds-ratio": _log_common_odds_ratio,
+    "rate-ratio": lambda treated, control: np.log(treated / control).sum(),
+    "hazard-ratio": lambda treated, control: np.log(np.log1p(-treated) / np.log1p(-control)).sum(),
     "rmst": lambda treated, control: (treated - control).sum(),
 }
 
 
 def analyse(estimand: str, X: np.ndarray, a: np.ndarray, y: Any, horizon: float = 1.0) -> tuple[float, float]:
     """The effect and its standard error. With no columns in X, this is the unadjusted analysis."""
+    if estimand == "hazard-ratio":
+        # The log-rank score and its standard error, which test as an estimate and its own would.
+        score, variance, _ = adjusted_score(
+            X, a, np.minimum(y["time"].to_numpy(), horizon), (y["event"] & (y["time"] <= horizon)).to_numpy()
+        )
+        return score, float(np.sqrt(variance / len(a)))
     if estimand in ("risk-difference", "relative-risk", "rmst"):
         pseudo = [_survival(estimand, X, a, y, horizon, arm) for arm in (1, 0)]
     else:
-        observed, predict = (_linear if estimand == "ate" else _ordinal)(X, a, np.asarray(y))
+        observed, predict = {"ate": _linear, "rate-ratio": _poisson}.get(estimand, _ordinal)(
+            X, a, np.asarray(y)
+        )
         pseudo = [
             predict(arm) + ((a == arm) / np.mean(a == arm))[:, None] * (observed - predict(arm))
             for arm in (1, 0)
@@ -62,6 +85,13 @@ def _linear(X: np.ndarray, a: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, Ca
     X = _with_arm(X, 1)
     slopes = np.linalg.lstsq(_with_arm(X, a), y[:, None])[0]
     return y[:, None], lambda arm: _with_arm(X, arm) @ slopes
+
+
+def _poisson(X: np.ndarray, a: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, Callable[[int], np.ndarray]]:
+    """For counts with equal exposures, in the first column of y."""
+    X = _with_arm(X, 1)
+    slopes = sm.GLM(y[:, 0], _with_arm(X, a), sm.families.Poisson()).fit().params
+    return y[:, :1], lambda arm: np.exp(_with_arm(X, arm) @ slopes)[:, None]
 
 
 def _ordinal(X: np.ndarray, a: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, Callable[[int], np.ndarray]]:

@@ -94,17 +94,24 @@ class Ordinal:
     cuts: tuple[float, ...]
     slopes: float | tuple[float, ...]
     shift: float = 0.0
+    shape: str = "normal"
+
+    def shaped(self, X: np.ndarray) -> np.ndarray:
+        """The covariates as the patients have them: as drawn, all binary, or all lognormal."""
+        if self.shape == "binary":
+            return ((X > 0.5244) - 0.3) / np.sqrt(0.21)
+        return (np.exp(0.7 * X) - 1.278) / 1.016 if self.shape == "skewed" else X
 
     def marginal(self, estimand: str) -> np.ndarray:
         return self.cdf(population(self.columns)).mean(axis=0)
 
     def cdf(self, X: np.ndarray) -> np.ndarray:
-        predictor = np.array(self.cuts) - self.shift - prognosis(X)[:, None] * self.slopes
+        predictor = np.array(self.cuts) - self.shift - prognosis(self.shaped(X))[:, None] * self.slopes
         return np.maximum.accumulate(expit(predictor), axis=1)
 
     def draw(self, rng: np.random.Generator, n: int) -> tuple[np.ndarray, np.ndarray]:
         X = draw_covariates(rng, n, self.columns)
-        return X, (rng.random((n, 1)) > self.cdf(X)).sum(axis=1)
+        return self.shaped(X), (rng.random((n, 1)) > self.cdf(X)).sum(axis=1)
 
     def truth(self, estimand: str, X: np.ndarray | None = None) -> float:
         conditional = np.diff(self.cdf(population(self.columns) if X is None else X), prepend=0, append=1)

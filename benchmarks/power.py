@@ -1,7 +1,8 @@
-"""Whole trials, simulated at the planned size and analysed. The target is power within 0.03 of 0.90."""
+"""Whole trials, simulated at the planned size and analysed. The target is power of 0.885 to 0.925."""
 
+import argparse
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -14,11 +15,12 @@ from sklearn.base import clone
 from relative_efficiency import TrialCensoring
 
 from .analyses import EFFECTS, analyse
-from .designs import ESTIMATORS, FIVE_LEVELS, Ordinal, Survival, linear
+from .designs import ESTIMATORS, FIVE_LEVELS, Counted, Ordinal, Survival, linear
 from .harness import heading, quietly, read_flags, repeat, row
 
 # With this many external patients the forecast is the truth, so the plan's own arithmetic is on trial.
 EXTERNAL = 100_000
+RATIOS = ("relative-risk", "binary-relative-risk", "odds-ratio", "hazard-ratio", "rate-ratio")
 CENSORED = TrialCensoring(dropout_rate=0.25, accrual=1.0, follow_up=0.6)
 
 
@@ -30,11 +32,26 @@ class Case:
     effect: float
     allocation: float = 0.5
     censoring: TrialCensoring | None = None
+    margin: float | None = None
+    # Where the external patients differ from the trial's, and what the plan is told of that.
+    external: Any = None
+    stated: dict[str, Any] = field(default_factory=dict)
+
+    def on_test_scale(self, effect: float) -> float:
+        if self.estimand in RATIOS:
+            return np.log(effect)
+        return effect - 0.5 * (self.estimand == "mann-whitney")
+
+    def plan(self, patients: int, rng: np.random.Generator) -> Any:
+        estimator = clone(ESTIMATORS[self.estimand])
+        if self.censoring:
+            estimator.set_params(trial_censoring=self.censoring)
+        estimator.fit(*(self.external or self.design).draw(rng, patients))
+        return estimator.plan(self.effect, allocation=self.allocation, margin=self.margin, **self.stated)
 
     def treated_design(self) -> Any:
         """Treatment acts on each patient, as strongly as gives the marginal effect asked for."""
-        null = {"mann-whitney": 0.5}.get(self.estimand, 0)
-        wanted = np.log(self.effect) if self.estimand == "relative-risk" else self.effect - null
+        wanted = self.on_test_scale(self.effect)
         control = self.design.marginal(self.estimand)
 
         def excess(shift: float) -> float:
@@ -47,6 +64,7 @@ class Case:
 
 
 LEVELS, TIMES = Ordinal(5, FIVE_LEVELS, 1.2), Survival(5, 0.5, 0.8, 0.8)
+RARER = Ordinal(5, (1.8,), 1.5)
 CASES = [
     Case("10 covariates, small", "ate", linear(10, 0.5), 0.68),
     Case("2:1", "ate", linear(5, 0.7), 0.4, 2 / 3),
@@ -61,51 +79,162 @@ CASES = [
     Case("no censoring", "relative-risk", TIMES, 0.55),
     Case("censored, 2:1", "relative-risk", TIMES, 0.55, 2 / 3, CENSORED),
     Case("censored", "rmst", TIMES, 0.1, censoring=CENSORED),
+    Case(
+        "one strong binary covariate, risk falls",
+        "binary-risk-difference",
+        Ordinal(1, (1.0,), 1.6, shape="binary"),
+        -0.16,
+    ),
+    Case(
+        "strong skewed covariates, risk rises",
+        "binary-risk-difference",
+        Ordinal(2, (1.8,), 2.0, shape="skewed"),
+        0.15,
+    ),
+    Case("margin", "binary-risk-difference", Ordinal(5, (1.0,), 1.5), -0.03, margin=0.08),
+    Case(
+        "control risk stated",
+        "binary-risk-difference",
+        RARER,
+        -0.1,
+        external=Ordinal(5, (0.3,), 1.5),
+        stated={"control": 1 - RARER.marginal("")[0]},
+    ),
+    Case("strong covariates", "binary-relative-risk", Ordinal(5, (1.0,), 2.0), 0.6),
+    Case("strong covariates, large effect", "mann-whitney", Ordinal(3, FIVE_LEVELS, 2.5), 0.36),
+    Case(
+        "retained 0.6",
+        "ate",
+        linear(5, 1 - 0.36 * 0.5),
+        0.4,
+        external=linear(5, 0.5),
+        stated={"retained": 0.6, "sd": 0.82**-0.5},
+    ),
+    Case("five levels", "odds-ratio", LEVELS, 1.8),
+    Case("binary, 2:1", "odds-ratio", Ordinal(5, (0.5,), 1.5), 0.5, 2 / 3),
+    Case("censored", "hazard-ratio", TIMES, 0.6, censoring=CENSORED),
+    Case("censored, 2:1", "hazard-ratio", TIMES, 0.6, 2 / 3, CENSORED),
+    Case("overdispersed", "rate-ratio", Counted(5, 1.4, 0.5, 0.3, spread=0.0), 0.7),
 ]
 
 
-def rejects(case: Case, treated: Any, sizes: pd.Series, adjusted: bool, rng: np.random.Generator) -> bool:
-    counts = int(sizes["treated"]), int(sizes["control"])
+def draw_trial(
+    case: Case, treated: Any, counts: tuple[int, int], rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, Any]:
     designs = treated, case.design
     if isinstance(treated, Survival):
         designs = tuple(replace(design, censoring=1e-9) for design in designs)
     (X1, y1), (X0, y0) = (design.draw(rng, count) for design, count in zip(designs, counts, strict=True))
-    X, a = np.vstack([X1, X0])[:, : None if adjusted else 0], np.repeat([1, 0], counts)
-    y = pd.concat([y1, y0], ignore_index=True) if isinstance(treated, Survival) else np.append(y1, y0)
+    X, a = np.vstack([X1, X0]), np.repeat([1, 0], counts)
+    y = pd.concat([y1, y0], ignore_index=True) if isinstance(y1, pd.DataFrame) else np.append(y1, y0)
     if plan := case.censoring:
         leaves = rng.exponential(1 / plan.dropout_rate, len(a))
         ends = np.minimum(leaves, plan.follow_up + rng.uniform(0, plan.accrual, len(a)))
         y = pd.DataFrame({"time": np.minimum(y["time"], ends), "event": y["event"] & (y["time"] <= ends)})
+    return X, a, y
+
+
+def significant(case: Case, X: np.ndarray, a: np.ndarray, y: Any) -> bool:
     # A log odds ratio with an empty level has no estimate, and that trial fails.
     with np.errstate(all="ignore"):
         effect, error = analyse(case.estimand, X, a, y)
-        return bool(abs(effect) > error * stats.t.isf(0.025, len(a) - 2 - X.shape[1]))
+        boundary = 0 if case.margin is None else case.on_test_scale(case.margin)
+        return bool(abs(effect - boundary) > error * stats.t.isf(0.025, len(a) - 2 - X.shape[1]))
+
+
+def rejects(case: Case, treated: Any, counts: tuple[int, int], rng: np.random.Generator) -> bool:
+    return significant(case, *draw_trial(case, treated, counts, rng))
+
+
+def planned_power(flags: argparse.Namespace) -> None:
+    heading(
+        f"Power of {flags.runs or 3000} adjusted trials planned for 0.90",
+        "Estimand",
+        "Design",
+        "Effect",
+        "Unadjusted size",
+        "Adjusted size",
+        "Power",
+    )
+    cases = [case for case in CASES if flags.only in f"planned: {case.estimand}, {case.name}"]
+    for case in cases[:: 6 if flags.quick else 1]:
+        plan = quietly(case.plan, 1_000 if flags.quick else EXTERNAL, np.random.default_rng(0))
+        counts = tuple(int(count) for count in plan.to_frame().loc["adjusted", ["treated", "control"]])
+        once = partial(rejects, case, case.treated_design(), counts)
+        power = repeat(once, f"{case.estimand}, {case.name}, adjusted", 3000, flags).mean()
+        row(case.estimand, case.name, f"{case.effect:g}", plan.n_unadjusted, plan.n_adjusted, power)
+
+
+def advised_sizes(flags: argparse.Namespace) -> None:
+    """The size that is enough comes from 100,000 patients, as in the table of planned power."""
+
+    def advised(case: Case, patients: int, rng: np.random.Generator) -> int:
+        try:
+            return case.plan(patients, rng).n_recommended
+        except ValueError:
+            # So few patients can put the effect out of reach. No plan counts as no adequate size.
+            return 0
+
+    sizes = (60, 300, 1000)
+    heading(
+        f"Share of {flags.runs or 200} advised sizes that reach 0.90",
+        "Estimand",
+        "Design",
+        *(f"From {size:,} patients" for size in sizes),
+    )
+    for case in [CASES[1]] if flags.quick else [CASES[1], CASES[3], CASES[4]]:
+        enough = quietly(case.plan, EXTERNAL, np.random.default_rng(0)).n_adjusted
+        found = [
+            repeat(partial(advised, case, size), f"advised {case.name} {size}", 200, flags) for size in sizes
+        ]
+        row(case.estimand, case.name, *(float(np.mean(each >= enough)) for each in found))
+
+
+def rechecked(
+    case: Case, treated: Any, first: int, resize: bool, rng: np.random.Generator
+) -> tuple[bool, int]:
+    """Half-way, fit the pooled patients with no arm, and never shrink the trial."""
+    X, a, y = draw_trial(case, treated, (first // 4, first // 4), rng)
+    total = first
+    if resize:
+        total = max(first, clone(ESTIMATORS[case.estimand]).fit(X, y).plan(case.effect).n_adjusted)
+    more = (total - len(a)) // 2
+    later_X, later_a, later_y = draw_trial(case, treated, (more, more), rng)
+    return significant(case, np.vstack([X, later_X]), np.append(a, later_a), np.append(y, later_y)), total
+
+
+def blinded_interim(flags: argparse.Namespace) -> None:
+    heading(
+        f"A blinded re-check in {flags.runs or 3000} trials, where the covariates predict half as well as "
+        "forecast",
+        "Re-check",
+        "Mean size",
+        "Power",
+        "Type I error",
+    )
+    # The outcome keeps its variance of 1 / 0.875, and the correlation falls from 0.71 to 0.35.
+    case = Case("interim", "ate", linear(5, 0.875), 0.35, external=linear(5, 0.5), stated={"sd": 0.875**-0.5})
+    first = quietly(case.plan, EXTERNAL, np.random.default_rng(0)).n_adjusted
+    for resize in (False, True):
+        works, null = (
+            repeat(
+                partial(rechecked, case, replace(case.design, shift=shift), first, resize),
+                f"interim {shift}",
+                3000,
+                flags,
+            ).mean(axis=0)
+            for shift in (case.effect, 0.0)
+        )
+        row("half-way" if resize else "none", f"{works[1]:.0f}", works[0], null[0])
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     flags = read_flags(__doc__, argv)
-    heading(
-        f"Power of {flags.runs or 3000} trials planned for 0.90",
-        *("Estimand", "Design", "Effect", "Unadjusted: patients", "power", "Adjusted: patients", "power"),
-    )
-    cases = [case for case in CASES if flags.only in f"{case.estimand}, {case.name}"]
-    for case in cases[:: 6 if flags.quick else 1]:
-        estimator = clone(ESTIMATORS[case.estimand])
-        if case.censoring:
-            estimator.set_params(trial_censoring=case.censoring)
-        quietly(
-            estimator.fit, *case.design.draw(np.random.default_rng(0), 1_000 if flags.quick else EXTERNAL)
-        )
-        sizes, treated = (
-            estimator.plan(case.effect, allocation=case.allocation).to_frame(),
-            case.treated_design(),
-        )
-        cells = []
-        for analysis in ("unadjusted", "adjusted"):
-            once = partial(rejects, case, treated, sizes.loc[analysis], analysis == "adjusted")
-            power = repeat(once, f"{case.estimand}, {case.name}, {analysis}", 3000, flags).mean()
-            cells += [sizes.loc[analysis, "total"], power]
-        row(case.estimand, case.name, f"{case.effect:g}", *cells)
+    planned_power(flags)
+    if flags.only in "advised":
+        advised_sizes(flags)
+    if flags.only in "interim":
+        blinded_interim(flags)
 
 
 if __name__ == "__main__":
