@@ -68,6 +68,30 @@ DESIGNS = [
     ("counts, 10 columns", Counted(10, 1.2, 0.4, 0.3), ["rate-ratio"]),
     ("counts, strong overdispersion", Counted(10, 1.2, 0.4, 1.5), ["rate-ratio"]),
 ]
+
+
+def multiplying(X: np.ndarray) -> np.ndarray:
+    return np.exp(0.6 * X[:, 0] + 0.3 * X[:, 1])
+
+
+# A name, the design, the estimand and the patients.
+HARD = [
+    ("lognormal noise", Continuous(5, lambda X: 1.5 * X[:, 0], "lognormal"), "ate", 300),
+    ("gamma outcome", Continuous(5, multiplying, "gamma 3"), "ate", 300),
+    ("negative binomial counts", Continuous(5, lambda X: 2 * multiplying(X), "counts"), "ate", 300),
+    ("normal noise, 4 columns", Continuous(4, lambda X: X[:, 0]), "ate", 50),
+    ("binary, slope 2.5, 8 columns", Ordinal(8, (0.0,), 2.5), "difference-in-means", 60),
+    ("six levels, slope 2, 9 columns", Ordinal(9, (-2.4, -1.2, 0.0, 1.2, 2.4), 2.0), "mann-whitney", 52),
+]
+# These played no part in choosing the interval.
+HELD_OUT = [
+    ("t noise with 5 degrees of freedom", linear(4, 0.5, "t5"), "ate", 200),
+    ("exponential noise", linear(3, 0.6, "exponential"), "ate", 80),
+    ("lognormal noise, weak covariates", linear(8, 0.6, "lognormal"), "ate", 600),
+    ("skewed covariates, binary", Ordinal(4, (0.7,), 1.5, shape="skewed"), "difference-in-means", 120),
+    ("five levels", Ordinal(5, FIVE_LEVELS, 1.0), "mann-whitney", 70),
+    ("counts", Counted(4, 0.8, 0.6, 0.8), "rate-ratio", 150),
+]
 CROSS_FITTED = [
     ("no gain, 15 columns", linear(15, 1.0), "ate", "forest"),
     ("15 columns", linear(15, 0.9), "ate", "regularized"),
@@ -80,8 +104,10 @@ CROSS_FITTED = [
 Cell = tuple[str, Callable[[], float], Callable[[np.random.Generator], Any]]
 
 
-def fit_once(estimator: Any, design: Any, rng: np.random.Generator) -> tuple[float, ...]:
-    return with_limits(clone(estimator).fit(*design.draw(rng, PATIENTS)))
+def fit_once(
+    estimator: Any, design: Any, rng: np.random.Generator, patients: int = PATIENTS
+) -> tuple[float, ...]:
+    return with_limits(clone(estimator).fit(*design.draw(rng, patients)))
 
 
 def simulated_cells() -> Iterator[Cell]:
@@ -92,6 +118,12 @@ def simulated_cells() -> Iterator[Cell]:
                 partial(design.truth, estimand),
                 partial(fit_once, ESTIMATORS[estimand], design),
             )
+
+
+def sized_cells(prefix: str, designs: list[tuple[str, Any, str, int]]) -> Iterator[Cell]:
+    for name, design, estimand, patients in designs:
+        once = partial(fit_once, ESTIMATORS[estimand], design, patients=patients)
+        yield f"{prefix}, {name}, n = {patients}: {estimand}", partial(design.truth, estimand), once
 
 
 def cross_fitted_cells() -> Iterator[Cell]:
@@ -183,12 +215,14 @@ def main(argv: Sequence[str] | None = None) -> None:
     flags = read_flags(__doc__, argv)
     for title, cells, runs in [
         ("Defaults", [*simulated_cells(), *stroke_cells(flags)], 2000),
+        ("Heavy tails and small samples", list(sized_cells("hard", HARD)), 2000),
+        ("Designs not tuned on", list(sized_cells("held out", HELD_OUT)), 2000),
         ("Weighted and paired", list(weighted_and_paired_cells()), 2000),
         ("Cross-fitted learners", list(cross_fitted_cells()), 200),
     ]:
         cells = [cell for cell in cells if flags.only in cell[0]]
         heading(
-            f"{title}: {PATIENTS} patients, {flags.runs or runs} runs",
+            f"{title}: {PATIENTS} patients unless stated, {flags.runs or runs} runs",
             "Design",
             "Truth",
             "Bias",

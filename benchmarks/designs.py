@@ -39,6 +39,13 @@ ESTIMATORS = {
     "binary-relative-risk": RelativeRisk(),
 }
 _POPULATION = 400_000
+# Each noise, and its variance.
+_NOISES = {
+    "normal": (lambda rng, n: rng.normal(size=n), 1.0),
+    "exponential": (lambda rng, n: rng.exponential(size=n), 1.0),
+    "lognormal": (lambda rng, n: rng.lognormal(size=n), np.e * (np.e - 1)),
+    "t5": (lambda rng, n: rng.standard_t(5, n), 5 / 3),
+}
 
 
 def draw_covariates(rng: np.random.Generator, n: int, columns: int) -> np.ndarray:
@@ -73,12 +80,16 @@ class Continuous:
         if self.noise == "gamma":
             # Skewed, and its spread grows with its mean.
             return X, self.mean(X) * rng.gamma(2, 1 / 2, n)
-        noise = rng.normal(size=n) if self.noise == "normal" else rng.exponential(size=n)
-        return X, self.mean(X) + noise + self.shift
+        if self.noise == "gamma 3":
+            return X, self.mean(X) * rng.gamma(3, 1 / 3, n)
+        if self.noise == "counts":
+            return X, rng.poisson(self.mean(X) * rng.gamma(2, 1 / 2, n)).astype(float)
+        return X, self.mean(X) + _NOISES[self.noise][0](rng, n) + self.shift
 
     def truth(self, estimand: str, X: np.ndarray | None = None) -> float:
         mean = self.mean(population(self.columns) if X is None else X)
-        unexplained = np.mean(mean**2) / 2 if self.noise == "gamma" else 1.0
+        growing = {"gamma": mean**2 / 2, "gamma 3": mean**2 / 3, "counts": mean + mean**2 / 2}
+        unexplained = growing[self.noise].mean() if self.noise in growing else _NOISES[self.noise][1]
         return float(unexplained / (unexplained + mean.var()))
 
 

@@ -13,7 +13,7 @@ from sklearn.linear_model import LinearRegression
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 from sksurv.util import Surv
 
-from relative_efficiency import AverageTreatmentEffect, MannWhitney, RestrictedMeanSurvivalTime
+from relative_efficiency import AverageTreatmentEffect, HazardRatio, MannWhitney, RestrictedMeanSurvivalTime
 
 from .designs import BENT, FIVE_LEVELS, Continuous, Ordinal, Survival, linear
 from .harness import heading, quietly, read_flags, row
@@ -64,6 +64,14 @@ CASES = [
         100_000,
         Survival(10, 0.6, 1.0, 0.1, 0.4, 0.7),
         RestrictedMeanSurvivalTime(horizon=1),
+        CoxPHSurvivalAnalysis(),
+        "2",
+    ),
+    (
+        "hazard ratio",
+        100_000,
+        Survival(10, 0.6, 0.6, 0.6),
+        HazardRatio(horizon=1),
         CoxPHSurvivalAnalysis(),
         "2",
     ),

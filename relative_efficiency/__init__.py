@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .exceptions import CensoringWarning as CensoringWarning
     from .exceptions import ConvergenceWarning as ConvergenceWarning
     from .exceptions import IntervalWarning as IntervalWarning
+    from .exceptions import MissingnessWarning as MissingnessWarning
     from .exceptions import OverfittingWarning as OverfittingWarning
     from .exceptions import RelativeEfficiencyWarning as RelativeEfficiencyWarning
     from .exceptions import SeparationWarning as SeparationWarning
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from .inference.union_with_one import UnionWithOne as UnionWithOne
     from .inference.wald import Wald as Wald
     from .inputs.trial_censoring import TrialCensoring as TrialCensoring
+    from .planning.cohorts import across_cohorts as across_cohorts
     from .planning.comparison import compare as compare
     from .planning.population import match_population as match_population
     from .planning.ranking import rank_covariates as rank_covariates
@@ -57,6 +59,7 @@ _EXPORTS = {
         "CensoringWarning",
         "ConvergenceWarning",
         "IntervalWarning",
+        "MissingnessWarning",
         "OverfittingWarning",
         "RelativeEfficiencyWarning",
         "SeparationWarning",
@@ -68,6 +71,7 @@ _EXPORTS = {
     "inference.union_with_one": ["UnionWithOne"],
     "inference.wald": ["Wald"],
     "inputs.trial_censoring": ["TrialCensoring"],
+    "planning.cohorts": ["across_cohorts"],
     "planning.comparison": ["compare"],
     "planning.population": ["match_population"],
     "planning.ranking": ["rank_covariates"],

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, Self
@@ -16,8 +17,8 @@ from .core.alternatives import Alternative
 from .core.arrays import Array
 from .core.trials import Trials
 from .core.variances import Variances, standard_error
-from .exceptions import SeparationWarning
 from .inference.choice import choose_strategy
+from .inference.doubts import note_informative_gaps, note_leaked_outcome
 from .inference.strategy import Evidence, Inference
 from .inputs.covariates import Covariates, as_table, column_names
 from .inputs.parameters import check_choice, check_number, resolve_seed
@@ -28,9 +29,6 @@ from .planning.trial_plan import TrialPlan
 from .summary import Summary
 from .text.messages import InputError, named
 from .text.notes import Notes, quoted
-
-# Real baseline covariates never remove this much of the variance.
-_TOO_GOOD = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,12 +146,13 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
             confidence_set=replace(inference.confidence_set, confidence_level=self.confidence_level),
         )
         notes.merge(inference.notes)
-        if inference.estimate < _TOO_GOOD and not any(note.warning for note in notes):
-            notes.add(
-                "The covariates predict the outcome almost perfectly. Check that none of them was measured "
-                "after baseline or derived from the outcome.",
-                SeparationWarning,
-            )
+        note_leaked_outcome(inference.estimate, notes)
+        if evidence.has_influence and sample.covariates.marked_gaps:
+            plain = replace(sample, covariates=sample.covariates.without_indicators())
+            # A learner that names an indicator among its columns cannot be fitted without it.
+            with suppress(ValueError, KeyError):
+                unmarked = self._evidence(plain, self._analyse(plain, seed, Notes()), seed)
+                note_informative_gaps(evidence, unmarked, sample.covariates.marked_gaps, notes)
         notes.warn()
         # Nothing is set until here, so a fit that fails or is interrupted leaves the estimator as it was.
         self._keep_results(

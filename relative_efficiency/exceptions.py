@@ -4,6 +4,7 @@ __all__ = [
     "CensoringWarning",
     "ConvergenceWarning",
     "IntervalWarning",
+    "MissingnessWarning",
     "OverfittingWarning",
     "RelativeEfficiencyWarning",
     "SeparationWarning",
@@ -37,3 +38,7 @@ class ConvergenceWarning(RelativeEfficiencyWarning):
 
 class IntervalWarning(RelativeEfficiencyWarning):
     """The interval could not be built quite as asked, or left out some simulated trials."""
+
+
+class MissingnessWarning(RelativeEfficiencyWarning):
+    """Some of the gain comes from which values are missing. A trial that collects them will lose it."""

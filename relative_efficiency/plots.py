@@ -12,6 +12,7 @@ from sklearn.base import clone
 from .inputs.covariates import as_table
 from .inputs.follow_up import read_follow_up
 from .inputs.sample import aligned_outcome
+from .planning.cohorts import CohortForecast
 from .planning.fit_record import record_of
 from .planning.ranking import ALONE_COLUMNS
 from .planning.trial_plan import TrialPlan
@@ -30,7 +31,8 @@ def plot_forest(results: Any, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     results : DataFrame, mapping or sequence
-        What :func:`rank_covariates` returns; or fitted estimators, by label or in a list.
+        What :func:`rank_covariates` or :func:`across_cohorts` returns; or fitted estimators,
+        by label or in a list.
     ax : matplotlib.axes.Axes, optional
 
     Examples
@@ -46,6 +48,10 @@ def plot_forest(results: Any, *, ax: Axes | None = None) -> Axes:
             raise ValueError(
                 f"results has the columns {listing(list(table.columns))}. Give what rank_covariates returns."
             )
+    elif isinstance(results, CohortForecast):
+        fits = [*results.cohorts.values(), results.record]
+        labels = pd.Index([*map(str, results.cohorts), "A new cohort"])
+        table = pd.DataFrame([fit.with_limits() for fit in fits], labels, ALONE_COLUMNS)
     else:
         table = _table_of_fits(results)
     series = [("alone", "", _BLUE, "o", 0.0)]

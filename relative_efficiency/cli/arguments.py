@@ -173,6 +173,7 @@ def _analysis(parser: argparse.ArgumentParser) -> None:
         **_several("COL=MEAN"),
         help="or the trial's expected baseline means; COL=LABEL:SHARE for a label, as in sex=F:0.6",
     )
+    add("--cohort", metavar="COL", help="forecast, and plan for, a new cohort such as a country or a study")
     add("--seed", type=int, default=0, metavar="N", help="for folds and resamples (default: 0)")
     add("--jobs", type=int, metavar="N", help="processes; -1 for all cores")
 

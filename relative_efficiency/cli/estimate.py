@@ -11,6 +11,7 @@ from typing import Any
 
 from ..exceptions import RelativeEfficiencyWarning
 from ..files.formats import checksum
+from ..planning.cohorts import beside_pooled
 from ..planning.population import match_population
 from ..planning.ranking import rank_beside
 from ..planning.trial_plan import TrialPlan
@@ -45,7 +46,13 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
         warnings.simplefilter("always", RelativeEfficiencyWarning)
         weights = match_population(patients.matched, patients.means) if patients.means else patients.weights
         estimator.fit(patients.X, patients.y, weights)
-        plan = None if design is None else TrialPlan(estimator.record_, design, flag_wording)
+        record, cohorts = estimator.record_, None
+        if patients.cohort is not None:
+            cohorts = replace(
+                beside_pooled(estimator, patients.X, patients.y, patients.cohort), wording=flag_wording
+            )
+            record = cohorts.record
+        plan = None if design is None else TrialPlan(record, design, flag_wording)
         ranking = rank_beside(estimator, patients.X, patients.y, weights) if flags.rank else None
 
     summary = _with_notes(estimator.summary(), patients.notes, raised)
@@ -71,6 +78,7 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
         seed=flags.seed,
         plan=plan,
         ranking=ranking,
+        cohorts=cohorts,
         source=source,
         settings=settings,
     )

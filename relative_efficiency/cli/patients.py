@@ -28,6 +28,7 @@ class Patients:
     weights: pd.Series | None
     matched: pd.DataFrame
     means: dict[str, Any]
+    cohort: pd.Series | None
     rows: dict[str, int]
     notes: Notes
 
@@ -38,7 +39,7 @@ def read_patients(flags: argparse.Namespace) -> Patients:
     status, codes = _event_codes(flags)
     outcomes = [name for name in (flags.outcome, flags.exposure, flags.time, status) if name is not None]
     others = [name for name, _, _ in where + targets]
-    others += [flags.population_weight] if flags.population_weight else []
+    others += [name for name in (flags.population_weight, flags.cohort) if name]
     typed = defaultdict(list, {outcomes[-1]: [*(flags.levels or codes)]})
     for name, _, value in where:
         typed[name].append(value)
@@ -80,7 +81,19 @@ def read_patients(flags: argparse.Namespace) -> Patients:
         "not_selected": len(table.cells) - len(selected),
         "missing_outcome": len(selected) - len(complete),
     }
-    return Patients(X, y, levels, weights, *_targets(reader, targets, complete), counts, reader.notes)
+    cohort = _labels(reader, flags.cohort, complete) if flags.cohort else None
+    matched, means = _targets(reader, targets, complete)
+    return Patients(
+        X=X,
+        y=y,
+        levels=levels,
+        weights=weights,
+        matched=matched,
+        means=means,
+        cohort=cohort,
+        rows=counts,
+        notes=reader.notes,
+    )
 
 
 def _condition(text: str, flag: str) -> tuple[str, bool, str]:
@@ -241,6 +254,13 @@ def _covariate(reader: CellReader, name: str, rows: pd.Index, categorical: bool)
             "Name any that means missing with --missing."
         )
     return values
+
+
+def _labels(reader: CellReader, name: str, rows: pd.Index) -> pd.Series:
+    column = reader.read(name, rows, as_labels=True)
+    return column.values.map(
+        lambda value: column.value_labels.get(value, column.label(value)), na_action="ignore"
+    )
 
 
 def _targets(

@@ -95,6 +95,12 @@ def _check_outcome_flags(flags: argparse.Namespace) -> None:
         _refuse(flags, ("levels",), "is for an ordinal outcome. Use --estimand difference-in-means")
     if flags.estimand != "difference-in-means":
         _refuse(flags, ("scores",), "is for --estimand difference-in-means")
+    if flags.cohort is not None:
+        _refuse(
+            flags,
+            ("population_weight", "match"),
+            "cannot be combined with --cohort, whose forecast is for patients as they come",
+        )
     if flags.population_weight and flags.match:
         raise ValueError("Give --population-weight or --match, not both.")
 

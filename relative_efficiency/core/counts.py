@@ -63,6 +63,9 @@ class CountMoments:
         plain, reduced = variance(unadjusted, rate_influence), variance(adjusted, model_influence)
         return Variances(plain[0], reduced[0], plain[1], reduced[1])
 
+    def leverage_excess(self, residuals: Array, leverage: Array) -> Array:
+        return self.weights * residuals**2 * leverage / (1 - leverage) / self._scale
+
     def optimism(self, residuals: Array, leverage: Array) -> float:
         """The ratio with each squared residual divided by 1 less its leverage, over the plain ratio."""
         own_share = np.minimum(self.weights * self.exposure / (self.weights @ self.exposure), 0.99)

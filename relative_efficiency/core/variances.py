@@ -24,6 +24,8 @@ class Variances:
     unadjusted_influence: Array
     adjusted_influence: Array
     optimism: float = 1.0
+    # What dividing each squared residual by 1 less its leverage adds to it.
+    leverage_excess: Array | float = 0.0
 
     @classmethod
     def from_losses(

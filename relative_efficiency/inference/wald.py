@@ -1,11 +1,20 @@
 """Intervals from the influence function's standard error."""
 
 from ..core import intervals
+from ..core.jackknife import Jackknife
 from ..exceptions import IntervalWarning
 from ..inputs.parameters import check_choice
+from ..text.messages import named
 from ..text.notes import Notes
 from .confidence_set import ConfidenceSet
 from .strategy import ConfidenceStrategy, Evidence
+
+# These two were chosen by simulation. Normal outcomes in a few hundred patients give a widening below the
+# first, and keep their interval. The power allows for the part of a heavy tail that a sample has not shown.
+_LIGHT_TAILS = 1.025
+_UNSEEN_TAIL = 1.6
+_MOST_WIDENING = 3.0
+_FEW_DEGREES = 15
 
 
 class Wald(ConfidenceStrategy):
@@ -14,6 +23,7 @@ class Wald(ConfidenceStrategy):
     With :math:`s = se / \hat\phi` and :math:`c = 4 \min(\hat\phi, 1) / n`, the stabilised limits are
     :math:`\hat\phi \exp(\mp z s - z^2 c / 4)`; where :math:`s \le z c / 2` the upper one is
     :math:`\hat\phi \exp(s^2 / c)`. Limits are found before the bias correction, and multiplied by it.
+    With the bias correction on, s is first widened for heavy tails and small samples, from a jackknife.
 
     Parameters
     ----------
@@ -37,7 +47,9 @@ class Wald(ConfidenceStrategy):
         optimism, estimate = evidence.variances.optimism, evidence.variances.ratio
         std_error = evidence.std_error / optimism
         if self.scale == "stabilized":
-            low, high = intervals.stabilized_limits(estimate, std_error, evidence.effective_size, z)
+            low, high = intervals.stabilized_limits(
+                estimate, std_error * _widening(evidence, confidence_level), evidence.effective_size, z
+            )
         elif self.scale == "identity":
             low, high = intervals.identity_limits(estimate, std_error, z)
         elif self.scale == "log" or _past_logit(evidence):
@@ -61,7 +73,40 @@ class Wald(ConfidenceStrategy):
                 "scale has no such limit.",
                 IntervalWarning,
             )
+        if self.scale == "stabilized" and evidence.bias_correction:
+            _note_heavy_tails(evidence, notes)
         return notes
+
+
+def _widening(evidence: Evidence, confidence_level: float) -> float:
+    """``(f sqrt(optimism) / 1.025) ^ 1.6``, from 1 to 3, where f is the jackknife's own widening."""
+    if (
+        not evidence.bias_correction
+        or evidence.std_error <= 1e-9 * evidence.estimate
+        or evidence.estimate < 1e-9
+    ):
+        return 1.0
+    factor = Jackknife.of(evidence.variances).widening(
+        evidence.std_error / evidence.estimate, confidence_level
+    )
+    # A large correction has an error of its own.
+    factor *= max(evidence.variances.optimism, 1.0) ** 0.5
+    # Past a standard error of 0.6 on the log scale, a wider interval would say nothing more.
+    most = min(_MOST_WIDENING, 0.6 * evidence.estimate / evidence.std_error)
+    return max(min((factor / _LIGHT_TAILS) ** _UNSEEN_TAIL, most), 1.0)
+
+
+def _note_heavy_tails(evidence: Evidence, notes: Notes) -> None:
+    jackknife = Jackknife.of(evidence.variances)
+    # Where the fit finds nothing, the patients' influences are all near 0, and their shape means nothing.
+    if jackknife.degrees_of_freedom < _FEW_DEGREES and jackknife.log_error > 0.05:
+        notes.add(
+            "A few patients decide this result: half of its uncertainty comes from "
+            f"{jackknife.deciding_patients()} of the {len(evidence.weights):,}. The interval was widened, "
+            "and may still be too narrow. Check for outliers; for a skewed outcome consider a "
+            f"transformation, such as the logarithm, or {named('MannWhitney')}.",
+            IntervalWarning,
+        )
 
 
 def _past_logit(evidence: Evidence) -> bool:

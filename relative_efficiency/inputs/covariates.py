@@ -123,6 +123,15 @@ class Covariates:
     def take(self, rows: Array | slice) -> "Covariates":
         return replace(self, table=take_rows(self.table, rows), matrix=self.matrix[rows])
 
+    @property
+    def marked_gaps(self) -> list[str]:
+        """The columns whose gaps have an indicator of their own."""
+        return [column.name for column in self.encoding.columns if column.indicator and self.preprocess]
+
+    def without_indicators(self) -> "Covariates":
+        encoding = Encoding([replace(column, indicator=False) for column in self.encoding.columns], False)
+        return replace(self, matrix=encoding.encode(self.table), encoding=encoding)
+
     def framed_as(self, columns: pd.Index | None) -> "Covariates":
         """New patients in the form that the learner was trained on: a frame with these columns, or none."""
         framed = isinstance(self.table, pd.DataFrame)

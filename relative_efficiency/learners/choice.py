@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..exceptions import OverfittingWarning
 from ..inputs.parameters import check_choice
 from ..text.messages import InputError, setting
@@ -14,6 +16,7 @@ from .score_models import Model, ScoreModel, Target
 from .series.censoring import CensoringByBic
 from .series.cox import CoxSeries, KaplanMeier, SurvivalModel
 from .series.least_squares import LinearSeries
+from .series.link_choice import SeriesOfEitherLink
 from .series.log_linear import LogLinearSeries
 from .series.proportional_odds import OrdinalSeries
 from .survival_presets import survival_preset
@@ -36,6 +39,9 @@ def score_model(learner: Any, working: bool, target: Target, guard: bool, seed: 
     if is_series(learner) and target.exposure is not None:
         return LogLinearSeries(not working)
     if is_series(learner):
+        numbers = target.codes is None and not working
+        if numbers and target.values.min() >= 0 and len(np.unique(target.values)) > 2:
+            return SeriesOfEitherLink()
         in_levels = target.few_levels or (working and target.codes is not None)
         return OrdinalSeries(not working, guard) if in_levels else LinearSeries(not working)
     description = None

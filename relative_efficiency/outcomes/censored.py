@@ -167,6 +167,7 @@ def _check_variances(variances: Variances, area_weights: Array, horizon: float) 
         )
     if variances.adjusted < -1e-9 * variances.unadjusted:
         raise InputError(
-            "The adjusted variance came out negative, as it can when very few patients are followed to "
+            "The adjusted variance came out negative, as it can when a covariate was measured after "
+            "baseline or derived from the outcome, or when very few patients are followed to "
             f"{setting('horizon', horizon)}. Choose an earlier horizon, or fewer covariates."
         )

@@ -115,6 +115,9 @@ class CountAnalysis:
             optimism = model.least_squares_optimism(sample.weights)
         else:
             variances = moments.variances(moments.residuals**2, view.residuals**2, view.influence)
+            variances = replace(
+                variances, leverage_excess=moments.leverage_excess(view.residuals, view.leverage)
+            )
             optimism = moments.optimism(view.residuals, view.leverage)
         fitted = CrossFit([model], [np.arange(len(sample))], True)
         return fitted, replace(variances, optimism=optimism if self.bias_correction else 1.0)

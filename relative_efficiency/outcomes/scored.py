@@ -128,6 +128,9 @@ class ScoredAnalysis:
             outcome.score_influence(view.residuals, weights, view.moments) + view.influence,
         )
         optimism = view.optimism if self.bias_correction else 1.0
+        if view.leverage is not None:
+            excess = weights * view.residuals**2 * view.leverage / (1 - view.leverage)
+            variances = replace(variances, leverage_excess=excess)
         index = view.linear_predictor
         if index is None:
             index = _index(model, target, view.residuals)

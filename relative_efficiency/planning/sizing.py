@@ -124,7 +124,10 @@ class Sizing:
             signal = replace(self.hypothesis, alternative=arms).signal(shift)
             # A test whose variance is estimated along with its effect needs about this many more patients,
             # whatever the size. For two risks it is the gap between the score test's size and Wald's.
-            reserve = 0.0 if arms.uses_t or null_ratio is None else max(z_alpha * z_both, 0.0)
+            # The t test allows for that already, and a ratio's test on the log scale errs the other way.
+            reserve = (
+                0.0 if arms.uses_t or arms.on_log_scale or null_ratio is None else max(z_alpha * z_both, 0.0)
+            )
             test = TrialTest(design.tail, arms.uses_t, reserve)
         if null_ratio is None:
             return Scenario(design=design, test=test, signal=signal, ratio=1.0, slopes=0)

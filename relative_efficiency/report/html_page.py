@@ -16,6 +16,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..planning.advice import GENERAL_ASSUMPTIONS
+from ..planning.cohorts import CohortForecast
 from ..planning.fit_record import last_step, record_of
 from ..planning.ranking import ALONE_COLUMNS, RANKING_COLUMNS
 from ..planning.trial_plan import TrialPlan
@@ -36,7 +37,7 @@ def write_report(
     Parameters
     ----------
     estimator : fitted estimator
-        Or a pipeline or a search that ends in one.
+        Or a pipeline or a search that ends in one, or what :func:`across_cohorts` returns.
     path : str or path
     plan : TrialPlan, optional
     ranking : DataFrame, optional
@@ -53,6 +54,9 @@ def write_report(
     ...     "fewer patients" in page.read_text(encoding="utf-8")
     True
     """
+    cohorts = estimator if isinstance(estimator, CohortForecast) else None
+    if cohorts is not None:
+        estimator = cohorts.pooled
     record_of(estimator, "estimator")
     if not isinstance(plan, TrialPlan | None):
         raise TypeError(f"plan must be what estimator.plan(...) returns; got {type(plan).__name__}.")
@@ -61,7 +65,14 @@ def write_report(
     fitted = last_step(estimator)
     call = estimator.__repr__(N_CHAR_MAX=5_000)
     write_page(
-        Result(summary=fitted.summary(), command=call, seed=fitted.random_state, plan=plan, ranking=ranking),
+        Result(
+            summary=fitted.summary(),
+            command=call,
+            seed=fitted.random_state,
+            plan=plan,
+            ranking=ranking,
+            cohorts=cohorts,
+        ),
         Path(path),
     )
 
@@ -104,6 +115,8 @@ def render(result: Result) -> str:
     pictures = {"fit": _picture(plot_forest, pd.DataFrame(whole, ["All covariates"], ALONE_COLUMNS), 1.1)}
     if ranking is not None:
         pictures["ranking"] = _picture(plot_forest, ranking, 1.2 + 0.32 * len(ranking))
+    if result.cohorts is not None:
+        pictures["cohorts"] = _picture(plot_forest, result.cohorts, 1.4 + 0.28 * len(result.cohorts.cohorts))
     if plan is not None:
         pictures["power"] = _picture(plot_power, plan, 3.2)
         pictures["sensitivity"] = _picture(plot_sensitivity, plan, 2.4)
@@ -118,6 +131,7 @@ def render(result: Result) -> str:
         data_and_model=data_and_model,
         ranking=result.ranking_page(),
         plan=None if plan is None else plan.page(),
+        cohorts=None if result.cohorts is None else result.cohorts.page(),
         pictures=pictures,
         assumptions=plan.to_dict()["assumptions"] if plan else GENERAL_ASSUMPTIONS,
         doubts=[note for note in record.notes if note.warning],

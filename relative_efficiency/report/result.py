@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .. import __version__
+from ..planning.cohorts import CohortForecast
 from ..planning.trial_plan import TrialPlan
 from ..summary import Summary
 from ..text.notes import counted
@@ -44,12 +45,18 @@ class Result:
     seed: Any
     plan: TrialPlan | None = None
     ranking: pd.DataFrame | None = None
+    cohorts: CohortForecast | None = None
     source: Source | None = None
     settings: dict[str, Any] = field(default_factory=dict)
 
     def text(self) -> str:
         parts = [f"{self.source.file}: {self.source.describe_rows()}."] if self.source else []
-        pages = [self.summary.page(), self.ranking_page(), None if self.plan is None else self.plan.page()]
+        pages = [
+            self.summary.page(),
+            None if self.cohorts is None else self.cohorts.page(),
+            self.ranking_page(),
+            None if self.plan is None else self.plan.page(),
+        ]
         return "\n\n".join(parts + [page.text() for page in pages if page])
 
     def to_dict(self) -> dict[str, Any]:
@@ -60,6 +67,7 @@ class Result:
             "data": None if self.source is None else vars(self.source),
             "plan": None if self.plan is None else self.plan.to_dict(),
             "ranking": None if self.ranking is None else self.ranking.reset_index().to_dict("records"),
+            "cohorts": None if self.cohorts is None else self.cohorts.to_dict(),
             "command": self.command,
             "versions": versions(),
         }

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array, effective_size, weighted_mean
-from ...core.least_squares import LinearFit, fit_least_squares
+from ...core.least_squares import LinearFit, fit_least_squares, leverages
 from ...inputs.covariates import Covariates
 from ...text.notes import Notes, counted
 from ..score_models import InSample, ScoreModel, Target
@@ -85,7 +85,11 @@ class LinearSeries(ScoreModel):
         )
         self.slopes = columns + len(self.series.terms)
         self.description = describe_series("least squares", self.start.names, self.series.terms, self.search)
-        return InSample(residuals, self.least_squares_optimism(weights))
+        # With thousands of patients for each slope, no leverage moves the interval.
+        leverage = (
+            leverages(extend(design, self.series.terms), weights) if size < 1_000 * self.slopes else None
+        )
+        return InSample(residuals, self.least_squares_optimism(weights), leverage=leverage)
 
     def predict(self, covariates: Covariates) -> Array:
         return self.series.predict(self.start(covariates))

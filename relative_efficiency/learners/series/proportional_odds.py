@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core.arrays import Array, effective_size, weighted_mean
+from ...core.least_squares import leverages
 from ...core.ordinal import WorkingModelFit
 from ...core.proportional_odds import ProportionalOdds, cumulative_probabilities
 from ...core.variances import degrees_of_freedom_factor
@@ -72,6 +73,9 @@ class OrdinalSeries(ScoreModel):
             optimism=optimism,
             influence=model.parameter_influence(residuals, self.steps),
             moments=model.moments(residuals),
+            leverage=leverages(model.problem.design, weights * np.maximum(model.curvature.sum(axis=1), 1e-12))
+            if size < 1_000 * self.slopes
+            else None,
             linear_predictor=None if self.correction else predictor,
         )
 

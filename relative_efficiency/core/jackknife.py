@@ -1,0 +1,55 @@
+"""How far heavy tails and a small sample widen the interval for a variance ratio.
+
+A variance's standard error rests on a fourth moment, which a skewed or small sample understates.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from .arrays import Array
+from .variances import Variances
+
+
+@dataclass(frozen=True)
+class Jackknife:
+    """``changes`` are what leaving each patient out does to the log of the ratio, centred."""
+
+    changes: Array
+
+    @classmethod
+    def of(cls, variances: Variances) -> "Jackknife":
+        """Each patient's loss is taken out of both variances, with no refit."""
+        others = len(variances.adjusted_influence) - 1
+        excess = np.mean(variances.leverage_excess)
+        adjusted = (variances.adjusted_influence + (variances.leverage_excess - excess)) / max(
+            variances.adjusted + excess, 1e-300
+        )
+        unadjusted = variances.unadjusted_influence / variances.unadjusted
+        left = [np.clip(1 - share / others, 1e-3, 1e3) for share in (adjusted, unadjusted)]
+        changes = np.log(left[0] / left[1])
+        return cls(changes - changes.mean())
+
+    @property
+    def log_error(self) -> float:
+        return float(np.sqrt((len(self.changes) - 1) * np.mean(self.changes**2)))
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """``2 n / (kurtosis - 1)``: those of a chi-squared as uncertain as the changes' variance."""
+        squares = self.changes**2
+        if squares.mean() < 1e-100:
+            return np.inf
+        kurtosis = np.mean(squares**2) / squares.mean() ** 2
+        return float(max(2 * len(squares) / max(kurtosis - 1, 1e-9), 1.5))
+
+    def deciding_patients(self) -> int:
+        """How few patients hold half of the ratio's variance."""
+        running = np.cumsum(np.sort(self.changes**2)[::-1])
+        return int(np.searchsorted(running, running[-1] / 2)) + 1
+
+    def widening(self, log_error: float, confidence_level: float) -> float:
+        """The jackknife's t interval over the normal one from the influence function's ``log_error``."""
+        level = 0.5 + confidence_level / 2
+        return float(stdtrit(self.degrees_of_freedom, level) * self.log_error / (ndtri(level) * log_error))

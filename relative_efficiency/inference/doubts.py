@@ -1,0 +1,37 @@
+"""Gains that a trial will not get."""
+
+from ..core.variances import standard_error
+from ..exceptions import MissingnessWarning, SeparationWarning
+from ..text.notes import Notes, listing
+from .strategy import Evidence
+
+# Real baseline covariates never remove this much of the variance.
+_TOO_GOOD = 0.01
+
+
+def note_leaked_outcome(estimate: float, notes: Notes) -> None:
+    if estimate < _TOO_GOOD and not any("after baseline" in note.text for note in notes):
+        notes.add(
+            "The covariates predict the outcome almost perfectly. Check that none of them was measured "
+            "after baseline or derived from the outcome.",
+            SeparationWarning,
+        )
+
+
+def note_informative_gaps(marked: Evidence, unmarked: Evidence, columns: list[str], notes: Notes) -> None:
+    """Compare the fits with and without the indicators of these columns' gaps."""
+    figure = (
+        f"Without the indicators of missing values in {listing(columns)}, the relative efficiency is "
+        f"{unmarked.estimate:.3f}"
+    )
+    loss = unmarked.estimate - marked.estimate
+    if loss > max(0.02, standard_error(unmarked.influence - marked.influence)):
+        saving = f"{1 - unmarked.estimate:.0%} fewer patients" if unmarked.estimate < 0.995 else "no saving"
+        notes.add(
+            f"{figure} ({saving}), and not {marked.estimate:.3f}. Which values are missing predicts the "
+            "outcome here. A trial that collects them will not get that gain: plan with those columns "
+            "dropped or filled.",
+            MissingnessWarning,
+        )
+    else:
+        notes.add(f"{figure}.")

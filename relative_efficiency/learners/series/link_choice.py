@@ -1,0 +1,61 @@
+"""The series for a non-negative outcome, whose mean may add or multiply."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array, effective_size, weighted_mean
+from ...core.least_squares import fit_least_squares
+from ...core.poisson import fit_poisson
+from ...inputs.covariates import Covariates
+from ...text.notes import Notes
+from ..score_models import InSample, ScoreModel, Target
+from .least_squares import LinearSeries
+from .log_linear import LogLinearSeries
+
+# The two starts are compared on at most about this many patients.
+_MOST_COMPARED = 20_000
+
+
+class SeriesOfEitherLink(ScoreModel):
+    """Least squares, unless a log link fits better both at the start and once each has its terms."""
+
+    def fit(self, covariates: Covariates, target: Target, weights: Array, notes: Notes) -> InSample:
+        linear, linear_notes = LinearSeries(search=True), Notes()
+        view = linear.fit(covariates, target, weights, linear_notes)
+        self.chosen: ScoreModel = linear
+        chosen_notes = linear_notes
+        rows = np.argsort(view.residuals)[:: 1 + len(weights) // _MOST_COMPARED]
+        if _multiplies(linear.start(covariates.take(rows)), target.values[rows], weights[rows]):
+            logged, logged_notes = LogLinearSeries(search=True, name="a log-linear mean"), Notes()
+            logged_view = logged.fit(covariates, target, weights, logged_notes)
+            if _bic(logged, logged_view, weights) < _bic(linear, view, weights):
+                self.chosen, view, chosen_notes = logged, logged_view, logged_notes
+        notes.merge(chosen_notes)
+        self.slopes, self.description = self.chosen.slopes, self.chosen.description
+        return view
+
+    def predict(self, covariates: Covariates) -> Array:
+        return self.chosen.predict(covariates)
+
+    @property
+    def learner(self) -> Any:
+        return self.chosen
+
+
+def _multiplies(design: Array, outcome: Array, weights: Array) -> bool:
+    """Whether the log link lowers the squared error by more than AIC would ask of one more term."""
+    if not design.shape[1] or not outcome.any():
+        return False
+    added = outcome - fit_least_squares(design, outcome, weights).predict(design)
+    multiplied = outcome - fit_poisson(design, outcome, np.ones(len(outcome)), weights).means
+    size = effective_size(weights)
+    return bool(weights @ multiplied**2 * np.exp(2 / size) < weights @ added**2)
+
+
+def _bic(model: ScoreModel, view: InSample, weights: Array) -> float:
+    """A term that was searched for pays about twice the usual ``log n``."""
+    size = effective_size(weights)
+    return size * np.log(weighted_mean(view.residuals**2, weights) + 1e-300) + 2 * np.log(size) * (
+        model.slopes or 0
+    )

@@ -1,0 +1,196 @@
+"""The gain in a new cohort, from how it varies between past ones."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from ..core.arrays import Array
+from ..core.new_cohort import NewCohort
+from ..inference.confidence_set import ConfidenceSet
+from ..inputs.covariates import as_table, take_rows
+from ..inputs.sample import aligned_outcome, read_labels
+from ..text.messages import InputError, Wording, in_python, message_of, named, render
+from ..text.notes import Note, counted, listing, notes_only
+from ..text.page import Page, Printable, percent_level
+from .design import read_design
+from .fit_record import FitRecord
+from .trial_plan import TrialPlan
+
+_FEWEST_COHORTS = 3
+# Below this many patients a standard error means too little to weigh a cohort by.
+_FEWEST_PATIENTS = 20
+BLIND_SPOT = (
+    "This cannot see what all the cohorts share. Registries may agree with each other and all differ from "
+    "trials: allow for that with retained."
+)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CohortForecast(Printable):
+    """What :func:`across_cohorts` returns.
+
+    Attributes
+    ----------
+    relative_efficiency : float
+        The median for a new cohort.
+    confidence_set : ConfidenceSet
+        The prediction interval for a new cohort.
+    """
+
+    relative_efficiency: float
+    std_error: float
+    confidence_set: ConfidenceSet
+    pooled: Any
+    cohorts: dict[Any, FitRecord]
+    left_out: dict[Any, str]
+    wording: Wording = in_python
+
+    @property
+    def record(self) -> FitRecord:
+        """The pooled fit's arms and model, with the gain of a new cohort."""
+        pooled = self.pooled.record_
+        return replace(
+            pooled,
+            estimate=self.relative_efficiency,
+            std_error=self.std_error,
+            confidence_set=self.confidence_set,
+            estimand=f"{pooled.estimand}, in a new cohort",
+            notes=(*pooled.notes, Note(BLIND_SPOT)),
+        )
+
+    def plan(self, effect: float | None = None, **design: Any) -> TrialPlan:
+        """A plan from the interval for a new cohort. The arguments are those of an estimator's ``plan``."""
+        plan = TrialPlan(self.record, read_design(effect, **design))
+        plan.notes.warn()
+        return plan
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each cohort that was fitted."""
+        rows = [[fit.n_patients, *fit.with_limits(), fit.std_error] for fit in self.cohorts.values()]
+        columns = ["n_patients", "relative_efficiency", "low", "high", "std_error"]
+        return pd.DataFrame(rows, pd.Index(list(self.cohorts), name="cohort"), columns)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The forecast, the cohorts and the notes, as plain Python values."""
+        return {
+            "relative_efficiency": self.relative_efficiency,
+            "confidence_set": self.confidence_set.to_dict(),
+            "cohorts": self.to_frame().rename(index=str).reset_index().to_dict("records"),
+            "left_out": {str(name): render(reason, self.wording) for name, reason in self.left_out.items()},
+            "notes": self._notes(),
+        }
+
+    def page(self) -> Page:
+        level = percent_level(self.confidence_set.confidence_level)
+        table = [["Cohort", "Patients", "Relative efficiency", f"{level} interval"]]
+        for name, fit in self.cohorts.items():
+            table.append([str(name), f"{fit.n_patients:,}", f"{fit.estimate:.3f}", str(fit.confidence_set)])
+        table.append(["A new cohort", "", f"{self.relative_efficiency:.3f}", str(self.confidence_set)])
+        lead = (
+            f"From {len(self.cohorts)} cohorts, the relative efficiency in a new one is forecast as "
+            f"{self.relative_efficiency:.3f} ({level} interval {self.confidence_set}). Unlike a pooled "
+            "fit's interval, this allows for cohorts that differ."
+        )
+        return Page(
+            title=f"Across cohorts: {self.pooled.record_.estimand}",
+            lead=lead,
+            table=table,
+            lists={"Notes": self._notes()},
+        )
+
+    def _notes(self) -> list[str]:
+        notes = [BLIND_SPOT]
+        if self.left_out:
+            first = render(next(iter(self.left_out.values())), self.wording)
+            notes.append(
+                f"{counted(len(self.left_out), 'cohort')} left out, as too small to fit: "
+                f"{listing(list(self.left_out))}. The first: {first}"
+            )
+        doubtful = [name for name, fit in self.cohorts.items() if fit.doubtful]
+        if doubtful:
+            notes.append(
+                f"The fit raised warnings in {counted(len(doubtful), 'cohort')}: {listing(doubtful)}. Fit "
+                "one alone to read them."
+            )
+        return notes
+
+
+def across_cohorts(estimator: Any, X: Any, y: Any, cohort: Any) -> CohortForecast:
+    r"""Forecast the gain in a new cohort, such as a country, a registry or a past trial.
+
+    A fit's own interval covers sampling error only. Here each cohort's :math:`\log\phi` is normal about a
+    common mean, with its own standard error and a spread between cohorts that has a half-normal prior of
+    scale 0.15. It cannot see what all the cohorts share.
+
+    Parameters
+    ----------
+    estimator : RelativeEfficiencyEstimator
+        It is cloned, and fitted to each cohort and once to all.
+    X, y
+        As for ``fit``.
+    cohort : array-like
+        Each patient's cohort. At least three must be large enough to fit; the others are left out.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from relative_efficiency import AverageTreatmentEffect, across_cohorts, datasets
+    >>> X, y = datasets.load_diabetes()
+    >>> forecast = across_cohorts(AverageTreatmentEffect(), X[["bmi"]], y, np.arange(442) % 4)
+    >>> len(forecast.to_frame()), 0.66 in forecast.confidence_set
+    (4, True)
+    """
+    if not hasattr(estimator, "plan"):
+        raise TypeError(f"estimator must be one such as MannWhitney(); got {type(estimator).__name__}.")
+    if not hasattr(estimator, "learner"):
+        raise InputError(
+            f"{type(estimator).__name__} has no influence function, which weighs the cohorts. Use a "
+            "built-in estimand."
+        )
+    read_labels(as_table(X), cohort, "cohort")
+    return beside_pooled(clone(estimator).fit(X, y), X, y, cohort)
+
+
+def beside_pooled(pooled: Any, X: Any, y: Any, cohort: Any) -> CohortForecast:
+    """The forecast, given the fit to all the patients."""
+    table = as_table(X)
+    outcome = aligned_outcome(table, y)
+    codes, labels = read_labels(table, cohort, "cohort")
+    fits, left_out = {}, {}
+    for code in sorted(range(len(labels)), key=lambda code: (isinstance(labels[code], str), labels[code])):
+        try:
+            fits[labels[code]] = _fit_cohort(pooled, table, outcome, np.flatnonzero(codes == code))
+        except ValueError as error:
+            left_out[labels[code]] = message_of(error)
+    if len(fits) < _FEWEST_COHORTS:
+        raise InputError(
+            f"A forecast needs at least {_FEWEST_COHORTS} cohorts that can be fitted, and {named('cohort')} "
+            f"has {len(fits)} of {len(labels)}. Merge small cohorts, use fewer covariates, or fit the "
+            f"pooled patients and state {named('retained')} in the plan."
+        )
+    estimates, errors = np.array([[fit.estimate, fit.std_error] for fit in fits.values()]).T
+    new, level = NewCohort(np.log(estimates), errors / estimates), pooled.confidence_level
+    median, low, high = (
+        float(np.exp(new.quantile(each))) for each in (0.5, (1 - level) / 2, (1 + level) / 2)
+    )
+    return CohortForecast(
+        relative_efficiency=median,
+        std_error=median * new.deviation,
+        confidence_set=ConfidenceSet(low, high, confidence_level=level),
+        pooled=pooled,
+        cohorts=fits,
+        left_out=left_out,
+    )
+
+
+def _fit_cohort(estimator: Any, table: Any, outcome: Any, rows: Array) -> FitRecord:
+    if len(rows) < _FEWEST_PATIENTS:
+        raise InputError(f"It has {counted(len(rows), 'patient')}, where {_FEWEST_PATIENTS} is the least.")
+    with notes_only():
+        record = clone(estimator).fit(take_rows(table, rows), take_rows(outcome, rows)).record_
+    if record.estimate < 0.01:
+        raise InputError("The covariates predict its few outcomes perfectly.")
+    return record
