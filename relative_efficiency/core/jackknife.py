@@ -44,6 +44,11 @@ class Jackknife:
         kurtosis = np.mean(squares**2) / squares.mean() ** 2
         return float(max(2 * len(squares) / max(kurtosis - 1, 1e-9), 1.5))
 
+    @property
+    def tail_raises_ratio(self) -> bool:
+        """Whether the outlying patients are ones whose removal lowers the ratio."""
+        return bool(np.mean(self.changes**3) < 0)
+
     def deciding_patients(self) -> int:
         """How few patients hold half of the ratio's variance."""
         running = np.cumsum(np.sort(self.changes**2)[::-1])

@@ -47,9 +47,9 @@ class Wald(ConfidenceStrategy):
         optimism, estimate = evidence.variances.optimism, evidence.variances.ratio
         std_error = evidence.std_error / optimism
         if self.scale == "stabilized":
-            low, high = intervals.stabilized_limits(
-                estimate, std_error * _widening(evidence, confidence_level), evidence.effective_size, z
-            )
+            below, above = (std_error * factor for factor in _widening(evidence, confidence_level))
+            low = intervals.stabilized_limits(estimate, below, evidence.effective_size, z)[0]
+            high = intervals.stabilized_limits(estimate, above, evidence.effective_size, z)[1]
         elif self.scale == "identity":
             low, high = intervals.identity_limits(estimate, std_error, z)
         elif self.scale == "log" or _past_logit(evidence):
@@ -78,22 +78,23 @@ class Wald(ConfidenceStrategy):
         return notes
 
 
-def _widening(evidence: Evidence, confidence_level: float) -> float:
-    """``(f sqrt(optimism) / 1.025) ^ 1.6``, from 1 to 3, where f is the jackknife's own widening."""
+def _widening(evidence: Evidence, confidence_level: float) -> tuple[float, float]:
+    """For each limit, a power of ``f sqrt(optimism) / 1.025``, where f is the jackknife's own widening."""
     if (
         not evidence.bias_correction
         or evidence.std_error <= 1e-9 * evidence.estimate
         or evidence.estimate < 1e-9
     ):
-        return 1.0
-    factor = Jackknife.of(evidence.variances).widening(
-        evidence.std_error / evidence.estimate, confidence_level
-    )
+        return 1.0, 1.0
+    jackknife, log_error = Jackknife.of(evidence.variances), evidence.std_error / evidence.estimate
+    tails = jackknife.widening(log_error, confidence_level)
     # A large correction has an error of its own.
-    factor *= max(evidence.variances.optimism, 1.0) ** 0.5
+    factor = max(tails * max(evidence.variances.optimism, 1.0) ** 0.5 / _LIGHT_TAILS, 1.0) ** _UNSEEN_TAIL
+    # Where the tail is in the residuals, the patients not yet seen would raise the ratio.
+    upwards = max(tails / _LIGHT_TAILS, 1.0) ** _UNSEEN_TAIL if jackknife.tail_raises_ratio else 1.0
     # Past a standard error of 0.6 on the log scale, a wider interval would say nothing more.
-    most = min(_MOST_WIDENING, 0.6 * evidence.estimate / evidence.std_error)
-    return max(min((factor / _LIGHT_TAILS) ** _UNSEEN_TAIL, most), 1.0)
+    most = max(min(_MOST_WIDENING, 0.6 / log_error), 1.0)
+    return min(factor, most), min(factor * upwards, most)
 
 
 def _note_heavy_tails(evidence: Evidence, notes: Notes) -> None:
