@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .estimands.survival import RiskDifference as RiskDifference
     from .exceptions import CensoringWarning as CensoringWarning
     from .exceptions import ConvergenceWarning as ConvergenceWarning
+    from .exceptions import DataWarning as DataWarning
     from .exceptions import IntervalWarning as IntervalWarning
     from .exceptions import MissingnessWarning as MissingnessWarning
     from .exceptions import OverfittingWarning as OverfittingWarning
@@ -58,6 +59,7 @@ _EXPORTS = {
     "exceptions": [
         "CensoringWarning",
         "ConvergenceWarning",
+        "DataWarning",
         "IntervalWarning",
         "MissingnessWarning",
         "OverfittingWarning",

@@ -3,6 +3,7 @@
 __all__ = [
     "CensoringWarning",
     "ConvergenceWarning",
+    "DataWarning",
     "IntervalWarning",
     "MissingnessWarning",
     "OverfittingWarning",
@@ -42,3 +43,7 @@ class IntervalWarning(RelativeEfficiencyWarning):
 
 class MissingnessWarning(RelativeEfficiencyWarning):
     """Some of the gain comes from which values are missing. A trial that collects them will lose it."""
+
+
+class DataWarning(RelativeEfficiencyWarning):
+    """The rows or codes may not mean what they were taken to: repeated patients, say, or hidden rows."""

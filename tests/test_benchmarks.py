@@ -12,7 +12,17 @@ from tests import samples
 
 
 @pytest.mark.parametrize(
-    "name", ["paper_tables", "calibration", "power", "cohorts", "real_trials", "speed", "bootstrap_speed"]
+    "name",
+    [
+        "paper_tables",
+        "calibration",
+        "power",
+        "cohorts",
+        "file_speed",
+        "real_trials",
+        "speed",
+        "bootstrap_speed",
+    ],
 )
 def test_the_quick_mode_prints_a_table_of_figures(name, capsys, request):
     if name == "real_trials":

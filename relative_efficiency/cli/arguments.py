@@ -129,12 +129,20 @@ def _question(parser: argparse.ArgumentParser) -> None:
         "--where",
         **_several("COL=VALUE"),
         help="keep these rows, such as the control arm. COL!=VALUE leaves rows out, and a column named "
-        "twice may have either value",
+        "twice may have either value. COL= is a blank, and < <= > >= give ranges (put those in quotes)",
     )
 
 
 def _reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the file").add_argument
+    add("--id", metavar="COL", help="the patient identifier; a repeat among the rows chosen is an error")
+    add(
+        "--recode",
+        nargs="+",
+        action="append",
+        metavar=("COL", "OLD=NEW"),
+        help="merge levels, or turn a label into a number",
+    )
     add("--categorical", **_several("COL"), help="covariates whose numbers are codes, such as a site")
     add(
         "--missing",

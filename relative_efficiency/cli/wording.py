@@ -10,6 +10,7 @@ _PHRASES = {
     "order of levels": "--levels LOWEST ... HIGHEST",
     "no learner": "--learner out",
     "trial_censoring": "--dropout-rate, --accrual and --follow-up",
+    "by recoding": " (with --recode)",
     "Python only": "",
 } | {kind: f"--estimand {name}" for name, kind in ESTIMANDS.items()}
 _FLAGS = {"random_state": "seed", "n_jobs": "jobs"}

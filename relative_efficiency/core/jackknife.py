@@ -36,13 +36,14 @@ class Jackknife:
         return float(np.sqrt((len(self.changes) - 1) * np.mean(self.changes**2)))
 
     @property
+    def kurtosis(self) -> float:
+        squares = self.changes**2
+        return float(np.mean(squares**2) / squares.mean() ** 2) if squares.mean() > 1e-100 else 1.0
+
+    @property
     def degrees_of_freedom(self) -> float:
         """``2 n / (kurtosis - 1)``: those of a chi-squared as uncertain as the changes' variance."""
-        squares = self.changes**2
-        if squares.mean() < 1e-100:
-            return np.inf
-        kurtosis = np.mean(squares**2) / squares.mean() ** 2
-        return float(max(2 * len(squares) / max(kurtosis - 1, 1e-9), 1.5))
+        return max(2 * len(self.changes) / max(self.kurtosis - 1, 1e-9), 1.5)
 
     @property
     def tail_raises_ratio(self) -> bool:

@@ -249,7 +249,7 @@ class LogOddsRatio(OrdinalEstimator):
                 notes.add(
                     f"The log-odds threshold beside level {quoted(levels.labels[code])} rests on "
                     f"{counted(count, 'patient')}, and can dominate the estimate. Merge that level with its "
-                    f"neighbour, or use {named('MannWhitney')}.",
+                    f"neighbour{named('by recoding', '')}, or use {named('MannWhitney')}.",
                     SmallSampleWarning,
                 )
         return LogOddsContrast()

@@ -38,15 +38,17 @@ class Column:
         form = tidy if self.keep_case else folded
         number = _typed_number(typed)
         if not self.numeric:
-            spellings = {form(typed), form(typed if number is None else number_label(number))}
-            return next((label for label in self.present if form(label) in spellings), tidy(typed))
-        named = [code for code, label in self.value_labels.items() if form(label) == form(typed)]
-        if named and number is not None and number != named[0] and number in self.value_labels:
+            coded = [code for code, label in self.value_labels.items() if form(label) == form(typed)]
+            present = {form(label): label for label in self.present}
+            spellings = [typed, *coded, typed if number is None else number_label(number)]
+            return next((present[form(each)] for each in spellings if form(each) in present), tidy(typed))
+        labelled = [code for code, label in self.value_labels.items() if form(label) == form(typed)]
+        if labelled and number is not None and number != labelled[0] and number in self.value_labels:
             raise InputError(
-                f"In column {self.name!r}, {typed!r} is both a code and the label of code {named[0]:g}. "
-                f"Write {number:.1f} for the code, or {named[0]:.1f} for the label."
+                f"In column {self.name!r}, {typed!r} is both a code and the label of code {labelled[0]:g}. "
+                f"Write {number:.1f} for the code, or {labelled[0]:.1f} for the label."
             )
-        return float(named[0]) if named else tidy(typed) if number is None else number
+        return float(labelled[0]) if labelled else tidy(typed) if number is None else number
 
     def rows_with(self, typed: Sequence[str], flag: str) -> pd.Series:
         values = [self.value_for(each) for each in typed]

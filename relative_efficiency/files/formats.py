@@ -1,5 +1,6 @@
 """From a path to a table. A file's first bytes say what it is, since its name may not."""
 
+import codecs
 import hashlib
 import io
 import warnings
@@ -9,18 +10,21 @@ from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ..inputs.covariates import MOST_PATIENTS
 from ..text.messages import InputError, named
-from ..text.notes import listing
+from ..text.notes import counted, listing
 from .grid import Row, find_header, head_of, read_grid
 from .limits import MOST_MEGABYTES
-from .names import find_column, folded, tidy
+from .names import choose_columns, folded, tidy
+from .sheet_layout import SheetLayout, xls_layout, xlsx_layout
 from .table import Request, Table
 from .text_files import read_text
+from .totals import refuse_summary_rows
+from .transport import check_transport
 
 _SIGNATURES = {
     b"PK\x03\x04": "xlsx",
@@ -55,11 +59,14 @@ def read_table(path: Path, request: Request) -> Table:
     ):
         if value is not None and kind not in kinds:
             raise InputError(f"{flag} does not apply to {path.name!r}, a {kind} file. Leave it out.")
-    if kind == "text":
-        return read_text(path, request)
     if kind in _STATISTICAL:
         return _statistical(path, request, kind)
-    return _parquet(path, request, kind) if kind == "parquet" else _workbook(path, request, kind)
+    if kind == "parquet":
+        return _parquet(path, request, kind)
+    table = read_text(path, request) if kind == "text" else _workbook(path, request, kind)
+    if request.last_row is None:
+        refuse_summary_rows(table)
+    return table
 
 
 def checksum(path: Path) -> str:
@@ -121,29 +128,52 @@ def _workbook(path: Path, request: Request, kind: str) -> Table:
         _check_size(unpacked, "Unpacked, the workbook is")
     with path.open("rb") as file:
         with _reading(path, kind):
-            sheets = (_xlsx_sheets if kind == "xlsx" else _xls_sheets)(library, file)
+            sheets = _xlsx_sheets(library, file) if kind == "xlsx" else _xls_sheets(library, file, request)
 
         def rows(name: str) -> Iterator[Row]:
             with _reading(path, kind):
-                yield from enumerate(sheets[name](), start=1)
+                yield from enumerate(sheets[name].rows(), start=1)
 
         name = _choose_sheet(list(sheets), rows, request)
-        table = read_grid(rows(name), request, delimited=False)
+        with _reading(path, kind):
+            layout = sheets[name].layout()
+        table = read_grid(layout.as_shown(rows(name)), request, delimited=False)
+    hidden = sorted(layout.hidden.intersection(table.cells.index))
+    if hidden:
+        table.doubts.append(
+            f"The sheet has {counted(len(hidden), 'hidden row')} (row {listing(hidden, 3)}), as a filter "
+            f"leaves, and they were read with the rest. Choose rows with {named('where')}, or delete them."
+        )
     if len(sheets) > 1:
         table.notes.insert(0, f"Read from the sheet {name!r}.")
     return table
 
 
-def _xlsx_sheets(openpyxl: Any, file: Any) -> dict[str, Callable[[], Any]]:
+class _Sheet(NamedTuple):
+    rows: Callable[[], Any]
+    layout: Callable[[], SheetLayout]
+
+
+def _xlsx_sheets(openpyxl: Any, file: Any) -> dict[str, _Sheet]:
     sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
     for sheet in sheets:
         # Some programs write a wrong size, which would cut the table short.
         sheet.reset_dimensions()
-    return {sheet.title: partial(sheet.iter_rows, values_only=True) for sheet in sheets}
+    return {
+        sheet.title: _Sheet(
+            partial(sheet.iter_rows, values_only=True), partial(xlsx_layout, file, sheet.title)
+        )
+        for sheet in sheets
+    }
 
 
-def _xls_sheets(xlrd: Any, file: Any) -> dict[str, Callable[[], Any]]:
-    book = xlrd.open_workbook(file_contents=file.read(), logfile=io.StringIO())
+def _xls_sheets(xlrd: Any, file: Any, request: Request) -> dict[str, _Sheet]:
+    book = xlrd.open_workbook(
+        file_contents=file.read(),
+        logfile=io.StringIO(),
+        formatting_info=True,
+        encoding_override=request.encoding,
+    )
 
     def value(cell: Any) -> Any:
         # This format stores dates and errors as plain numbers.
@@ -154,7 +184,7 @@ def _xls_sheets(xlrd: Any, file: Any) -> dict[str, Callable[[], Any]]:
     def rows(sheet: Any) -> Iterator[list[Any]]:
         return ([*map(value, row)] for row in sheet)
 
-    return {sheet.name: partial(rows, sheet) for sheet in book}
+    return {sheet.name: _Sheet(partial(rows, sheet), partial(xls_layout, sheet)) for sheet in book}
 
 
 def _choose_sheet(names: list[str], rows: Callable[[str], Iterator[Row]], request: Request) -> str:
@@ -182,36 +212,61 @@ def _parquet(path: Path, request: Request, kind: str) -> Table:
             f"The file has {file.metadata.num_rows:,} rows, past the limit of {MOST_PATIENTS:,}. Export a "
             "sample."
         )
-    names = {name: header[find_column(name, header)] for name in request.columns}
+    chosen, identifiers = choose_columns(request.columns, header)
+    names = {name: header[at] for name, at in chosen.items()}
     with _reading(path, kind), file:
         frame = file.read([*dict.fromkeys(names.values())]).to_pandas(ignore_metadata=True)
-    return _typed_table(frame, names)
+    return _typed_table(frame, names, identifiers)
 
 
 def _statistical(path: Path, request: Request, kind: str) -> Table:
     # pandas.read_sas would read a transport file's zeros as 5.4e-79.
     read = getattr(_library("pyreadstat", kind), _STATISTICAL[kind])
-    options = {"encoding": request.encoding} if request.encoding else {}
-    notes = []
-    with _reading(path, kind):
-        try:
-            frame, meta = read(str(path), **options)
-        except UnicodeError:
-            # A transport file does not say what its text is.
-            frame, meta = read(str(path), **{"encoding": "WINDOWS-1252", **options})
-            notes.append(
-                f"The file is not UTF-8, and was read as cp1252. If it is not, use {named('encoding')}."
-            )
-    header = list(frame.columns)
-    names = {name: header[find_column(name, header)] for name in request.columns}
-    table = _typed_table(frame, names)
+    notes, options = [], {"encoding": _iconv_name(request.encoding)} if request.encoding else {}
+
+    def load(**choices: Any) -> tuple[pd.DataFrame, Any]:
+        with _reading(path, kind):
+            try:
+                return read(str(path), **options, **choices)
+            except UnicodeError:
+                if options:
+                    raise
+                # A transport file does not say what its text is.
+                options["encoding"] = "WINDOWS-1252"
+                notes.append(
+                    f"The file is not UTF-8, and was read as cp1252. If it is not, use {named('encoding')}."
+                )
+                return read(str(path), **options, **choices)
+
+    described = load(metadataonly=True)[1]
+    if kind == "xpt":
+        check_transport(path, sum(described.variable_storage_width.values()))
+    header = list(described.column_names)
+    chosen, identifiers = choose_columns(request.columns, header)
+    names = {name: header[at] for name, at in chosen.items()}
+    frame, meta = load(usecols=[*dict.fromkeys(names.values())])
+    for column in frame:
+        if meta.readstat_variable_types.get(column) == "float" and frame[column].dtype == float:
+            frame[column] = frame[column].astype("float32")
+    table = _typed_table(frame, names, identifiers)
     table.notes = notes
     table.value_labels = {name: meta.variable_value_labels.get(column, {}) for name, column in names.items()}
     return table
 
 
-def _typed_table(frame: pd.DataFrame, names: dict[str, str]) -> Table:
+def _iconv_name(encoding: str) -> str:
+    """The statistical formats' reader knows Python's encodings under other names."""
+    try:
+        name = codecs.lookup(encoding).name
+    except LookupError:
+        return encoding
+    return name.upper().replace("ISO8859", "ISO-8859").replace("EUC_", "EUC-")
+
+
+def _typed_table(frame: pd.DataFrame, names: dict[str, str], identifiers: list[str]) -> Table:
     if not len(frame):
         raise InputError("The file has column names, but no patients.")
     cells = frame[[*names.values()]].set_axis([*names], axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
-    return Table(cells, {name: tidy(column) for name, column in names.items()})
+    return Table(
+        cells, {name: tidy(column) for name, column in names.items()}, identifiers=identifiers, typed=True
+    )

@@ -9,14 +9,16 @@ import pandas as pd
 
 from ..text.messages import InputError, named
 from ..text.notes import counted, listing
-from .names import find_column, folded, tidy
+from .names import choose_columns, folded, tidy
 from .table import Request, Table
 
 # A row of cells, with its number as an editor or a spreadsheet shows it.
 Row = tuple[int, Sequence[Any]]
 
 _HEAD = 200
-_TOTALS = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|mean|average|median|count|合计|合計)\W*")
+_TOTALS = re.compile(
+    r"((grand|sub) ?)?(totals?|sum|summe|gesamt|mean|average|median|count|合计|合計)\W*(n\W*\d+\W*)?"
+)
 
 
 def head_of(rows: Iterable[Row], request: Request) -> list[Row]:
@@ -47,8 +49,13 @@ def read_grid(rows: Iterator[Row], request: Request, delimited: bool) -> Table:
             "leave it out."
         )
     header_row, header = head[position]
-    columns = [find_column(name, header) for name in request.columns]
     notes = []
+    below = [cells for _, cells in head[position + 1 :] if any(map(_is_filled, cells))]
+    if delimited and _has_row_names(header, below):
+        header = ["", *header]
+        notes.append("The rows have one more field than the header. The first was taken as R's row names.")
+    chosen, identifiers = choose_columns(request.columns, header)
+    columns = list(chosen.values())
     if any(any(map(_is_filled, cells)) for _, cells in head[:position]):
         notes.append(f"The column names are in row {header_row}; the text above them was skipped.")
 
@@ -89,8 +96,24 @@ def read_grid(rows: Iterator[Row], request: Request, delimited: bool) -> Table:
     if request.last_row is None:
         earlier = {folded(cell) for _, cells in head[position + 1 : len(numbers) // 2] for cell in cells}
         _refuse_totals([(number, cell) for number, cell in ending if number not in lone], earlier)
-    names = {name: tidy(header[column]) for name, column in zip(request.columns, columns, strict=True)}
-    return Table(pd.DataFrame(kept, numbers, request.columns, dtype=object), names, notes, sample=sample)
+    names = {name: tidy(header[column]) for name, column in chosen.items()}
+    return Table(
+        pd.DataFrame(kept, numbers, list(chosen), dtype=object),
+        names,
+        notes,
+        sample=sample,
+        identifiers=identifiers,
+    )
+
+
+def _has_row_names(header: Sequence[Any], rows: list[Sequence[Any]]) -> bool:
+    """One more field in every row, the first never repeating and the last not merely a trailing delimiter."""
+    longer = len(rows) > 1 and all(len(cells) == len(header) + 1 for cells in rows)
+    return (
+        longer
+        and len({cells[0] for cells in rows}) == len(rows)
+        and any(_is_filled(cells[-1]) for cells in rows)
+    )
 
 
 def _is_filled(cell: Any) -> bool:

@@ -13,6 +13,13 @@ _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")
 
 
+_IDENTIFIER = re.compile(
+    r"(u?subj(ect)?|pat(ient)?|pt|participant|person|record|case|unique_?subject)"
+    r"[ _.-]?(id|no|nr|num|number|code)"
+    r"|id|pid|mrn|subj|subject|patient|participant"
+)
+
+
 def tidy(cell: Any) -> str:
     """Text as a person reads it: one form of each accent, single spaces, nothing invisible."""
     text = "" if cell is None else cell.decode("utf-8", "replace") if isinstance(cell, bytes) else str(cell)
@@ -44,3 +51,10 @@ def find_column(name: str, header: Sequence[Any]) -> int:
     if "," in name:
         hint += " Separate names with spaces, not commas."
     raise InputError(f"The file has no column {name!r}. {hint}")
+
+
+def choose_columns(names: Sequence[str], header: Sequence[Any]) -> tuple[dict[str, int], list[str]]:
+    """The positions of these columns and of any likely patient identifiers, and the latter's names."""
+    found = {name: find_column(name, header) for name in names}
+    identifiers = {tidy(cell): at for at, cell in enumerate(header) if _IDENTIFIER.fullmatch(folded(cell))}
+    return identifiers | found, list(identifiers)

@@ -17,6 +17,9 @@ class Request:
     last_row: int | None = None
     delimiter: str | None = None
     encoding: str | None = None
+    # Columns whose cells must stay as they were typed, such as codes.
+    verbatim: list[str] = field(default_factory=list)
+    decimal: str | None = None
 
 
 @dataclass
@@ -32,4 +35,9 @@ class Table:
     notes: list[str] = field(default_factory=list)
     value_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
     sample: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    # The columns of ``cells`` that look like patient identifiers, whether or not they were asked for.
+    identifiers: list[str] = field(default_factory=list)
+    # Whether the format tells text from numbers.
+    typed: bool = False
     delimiter: str | None = None

@@ -3,16 +3,20 @@
 import codecs
 import csv
 import io
+import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from ..text.messages import InputError, message_of, named
 from .grid import Row, find_header, head_of, read_grid
 from .names import folded
+from .regular_text import read_regular, refuse_too_many_rows
 from .table import Request, Table
 
+_END_BYTES = 100_000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -25,6 +29,34 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte)
 
 
 def read_text(path: Path, request: Request) -> Table:
+    refuse_too_many_rows(path)
+    # A quoted remark may be as long as the file.
+    csv.field_size_limit(max(csv.field_size_limit(), 2**30))
+    table = _read_quickly(path, request)
+    return _read_carefully(path, request) if table is None else table
+
+
+def _read_quickly(path: Path, request: Request) -> Table | None:
+    """A large UTF-8 file whose two ends the careful reader finds nothing to say about."""
+    if path.stat().st_size < 4 * _END_BYTES or request.encoding or request.header_row or request.last_row:
+        return None
+    with path.open("rb") as file:
+        ends = file.read(_END_BYTES) + file.readline(_END_BYTES)
+        file.seek(-_END_BYTES, os.SEEK_END)
+        ends += file.read().partition(b"\n")[2]
+    try:
+        text = ends.decode("utf-8-sig")
+        delimiter = _given_delimiter(request.delimiter) or _find_delimiter(text, request)
+        table = read_grid(_rows(text, delimiter), request, delimited=True)
+    except ValueError:
+        return None
+    cells = (
+        None if table.notes else read_regular(path, request, list(next(_rows(text, delimiter))[1]), delimiter)
+    )
+    return None if cells is None else replace(table, cells=cells, delimiter=delimiter)
+
+
+def _read_carefully(path: Path, request: Request) -> Table:
     text, notes = _decode(path.read_bytes(), request)
     if re.search("[\x00-\x08]{4}", text[:10_000]) and "\n" not in text[:200].rpartition("\x00")[0]:
         raise InputError(f"{path.name!r} is not a table in a format that can be read. Save it as CSV.")
@@ -116,4 +148,14 @@ def _rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
 
 
 def _swallows_a_row(cells: list[str], delimiter: str, width: int) -> bool:
-    return width > 1 and any("\n" in cell and cell.count(delimiter) >= max(width - 1, 2) for cell in cells)
+    """Valid quoting keeps a row's width. An open quote does not, or holds lines as wide as the table."""
+    for cell in cells if width > 1 else []:
+        lines = [line.count(delimiter) for line in cell.split("\n")]
+        if len(lines) > 1 and len(cells) != width and sum(lines) >= max(width - 1, 2):
+            return True
+        whole = lines[1:-1].count(width - 1)
+        if whole > len(lines[1:-1]) / 2 and (
+            whole > 2 or lines[-1] == 0 or lines[0] + lines[-1] == width - 1
+        ):
+            return True
+    return False

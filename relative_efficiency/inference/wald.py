@@ -99,8 +99,10 @@ def _widening(evidence: Evidence, confidence_level: float) -> tuple[float, float
 
 def _note_heavy_tails(evidence: Evidence, notes: Notes) -> None:
     jackknife = Jackknife.of(evidence.variances)
+    # Small samples have few degrees even with light tails. One patient alone gives a kurtosis of n.
+    heavy = jackknife.kurtosis > min(40, 0.6 * len(evidence.weights))
     # Where the fit finds nothing, the patients' influences are all near 0, and their shape means nothing.
-    if jackknife.degrees_of_freedom < _FEW_DEGREES and jackknife.log_error > 0.05:
+    if heavy and jackknife.degrees_of_freedom < _FEW_DEGREES and jackknife.log_error > 0.05:
         notes.add(
             "A few patients decide this result: half of its uncertainty comes from "
             f"{jackknife.deciding_patients()} of the {len(evidence.weights):,}. The interval was widened, "

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
+from ..exceptions import DataWarning
 from ..text.messages import InputError, named
 from ..text.notes import Notes, counted, listing, quoted
 from .covariates import Covariates, as_table, take_rows
@@ -52,6 +53,7 @@ def read_sample(
     """The sample, and which of the user's rows it holds."""
     outcome = aligned_outcome(table, y)
     count = table.shape[0]
+    _note_repeated_rows(table, notes)
     weights = np.ones(count) if population_weight is None else _read_weights(table, population_weight)
     used = weights > 0
     if not used.all():
@@ -127,6 +129,23 @@ def read_new_table(X: Any, names: Array | None, width: int, owner: str) -> Any:
     if not table.shape[0]:
         raise InputError("X has no rows. Give at least one patient.")
     return table
+
+
+def _note_repeated_rows(table: Any, notes: Notes) -> None:
+    """A repeated index alone is common, after ``concat``. With the same covariates it is the same patient."""
+    if not isinstance(table, pd.DataFrame) or not table.index.has_duplicates:
+        return
+    try:
+        rows = pd.util.hash_pandas_object(table, index=True)
+    except TypeError:
+        return
+    repeats = int(rows.duplicated().sum())
+    if repeats > table.index.duplicated().sum() / 2:
+        notes.add(
+            f"{counted(repeats, 'row')} of X repeat the index and the covariates of an earlier row. If "
+            "these are visits of one patient, the interval is too narrow: keep one row for each patient.",
+            DataWarning,
+        )
 
 
 def _check_alignment(table: Any, other: Any, length: int, name: str) -> None:

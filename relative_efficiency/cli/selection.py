@@ -1,0 +1,132 @@
+"""Which rows ``--where`` keeps, and whether each of them is one patient."""
+
+import difflib
+import operator
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..exceptions import DataWarning
+from ..files.cells import CellReader
+from ..files.column import Column
+from ..files.names import folded, tidy
+from ..text.notes import Notes, counted, listing
+
+_RANGES = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+@dataclass(frozen=True)
+class Condition:
+    column: str
+    sign: str
+    value: str
+
+
+def readings(text: str) -> list[Condition]:
+    """Each way to part a condition, since a column's own name may hold a sign. The likeliest comes first."""
+    found = [
+        Condition(text[: sign.start()], sign[0], text[sign.end() :])
+        for sign in re.finditer(r"!=|<=|>=|[=<>]", text)
+        if text[: sign.start()].strip() and (text[sign.end() :].strip() or sign[0] in ("=", "!="))
+    ]
+    if not found:
+        raise ValueError(f"--where takes COLUMN=VALUE, or one of != < <= > >= as the sign; got {text!r}.")
+    return sorted(found, key=lambda condition: condition.sign != "=" and condition.sign != "!=")
+
+
+def select_rows(reader: CellReader, where: list[Condition], categorical: set[str]) -> pd.Index:
+    everyone = reader.table.cells.index
+    keep = np.ones(len(everyone), dtype=bool)
+    groups: dict[tuple[str, str], tuple[str, list[str]]] = {}
+    for condition in where:
+        key = reader.table.names[condition.column], condition.sign
+        groups.setdefault(key, (condition.column, []))[1].append(condition.value)
+    for (title, sign), (name, values) in groups.items():
+        column = reader.read(
+            name, everyone, folded(name) in categorical, ", or add --categorical if it is a label"
+        )
+        gaps = column.values.isna()
+        met = _in_range(column, sign, values) if sign in _RANGES else _equal(column, values, reader.notes)
+        if sign == "!=":
+            met = ~met
+        keep &= met.to_numpy()
+        if gaps.any() and all(map(str.strip, values)):
+            action = "kept" if sign == "!=" else "left out"
+            reader.notes.add(
+                f"--where {action} {counted(int(gaps.sum()), 'row')} with no value for {title!r}."
+            )
+    if not keep.any():
+        raise ValueError("No row meets all the --where conditions together. Check them against the file.")
+    return everyone[keep]
+
+
+def check_one_row_each(reader: CellReader, rows: pd.Index, stated: str | None) -> None:
+    cure = "Choose one row for each patient with --where, such as one visit or one parameter."
+    repeats = []
+    for name in reader.table.identifiers if stated is None else [stated]:
+        cells = reader.table.cells.loc[rows, name].dropna()
+        labels = (
+            cells
+            if cells.dtype.kind in "iuf"
+            else cells.astype(object).map(tidy).loc[lambda text: text != ""]
+        )
+        again = labels[labels.duplicated()]
+        if len(again):
+            repeats.append(
+                f"Column {reader.table.names[name]!r} repeats: {counted(len(labels), 'row')} hold "
+                f"{counted(labels.nunique(), 'patient')} ({listing([again.iloc[0]])} comes again in row "
+                f"{again.index[0]})."
+            )
+        elif len(labels) == len(rows):
+            # A number within a site repeats from site to site, while the full identifier does not.
+            return
+    if repeats and stated is not None:
+        raise ValueError(f"{repeats[0]} {cure}")
+    if repeats:
+        reader.notes.add(
+            f"{repeats[0]} Each row was taken as a patient, which overstates the evidence. {cure}",
+            DataWarning,
+        )
+
+
+def _in_range(column: Column, sign: str, values: list[str]) -> pd.Series:
+    met = column.values.notna()
+    for value in values:
+        bound = column.value_for(value)
+        if not column.numeric or not isinstance(bound, float):
+            raise ValueError(
+                f"--where {sign} compares numbers, but column {column.name!r} (whose values are "
+                f"{column.describe(column.present)}) or {value!r} is not one. Use = or !=, or --recode the "
+                "labels to numbers."
+            )
+        met &= _RANGES[sign](column.values, bound)
+    return met
+
+
+def _equal(column: Column, values: list[str], notes: Notes) -> pd.Series:
+    labels = [value for value in values if value.strip()]
+    met = column.rows_with(labels, "--where")
+    if len(labels) < len(values):
+        met |= column.values.isna()
+    if not column.numeric:
+        others = column.values[~met].value_counts()
+        for label in labels:
+            # A slip is rare beside the label that was meant; another arm with a similar name is not.
+            near = [
+                other for other, count in others.items() if count < met.sum() / 4 and _nearly(label, other)
+            ]
+            if near:
+                notes.add(
+                    f"Column {column.name!r} also has {listing(near)}, in "
+                    f"{counted(int(others[near].sum()), 'row')}, which --where did not take for {label!r}. "
+                    "If they are the same, merge them with --recode."
+                )
+    return met
+
+
+def _nearly(label: str, other: str) -> bool:
+    first, second = (re.sub(r"\W", "", folded(text)) for text in (label, other))
+    same_digits = re.findall(r"\d", first) == re.findall(r"\d", second)
+    return same_digits and difflib.SequenceMatcher(None, first, second).ratio() >= 0.8
