@@ -13,7 +13,7 @@ from .strategy import ConfidenceStrategy, Evidence
 # first, and keep their interval. The power allows for the part of a heavy tail that a sample has not shown.
 _LIGHT_TAILS = 1.025
 _UNSEEN_TAIL = 1.6
-_MOST_WIDENING = 3.0
+_MOST_WIDENING = 6.0
 _FEW_DEGREES = 15
 
 
@@ -49,8 +49,15 @@ class Wald(ConfidenceStrategy):
         if self.scale == "stabilized":
             below, above = (std_error * factor for factor in _widening(evidence, confidence_level))
             low = intervals.stabilized_limits(estimate, below, evidence.effective_size, z)[0]
-            high = intervals.stabilized_limits(estimate, above, evidence.effective_size, z)[1]
-        elif self.scale == "identity":
+            plain, wide = (
+                intervals.stabilized_limits(estimate, error, evidence.effective_size, z)[1] * optimism
+                for error in (std_error, above)
+            )
+            # Once the interval reaches no gain, a wider one would say nothing more.
+            return ConfidenceSet(
+                low * optimism, min(wide, max(plain, 1.0)), confidence_level=confidence_level
+            )
+        if self.scale == "identity":
             low, high = intervals.identity_limits(estimate, std_error, z)
         elif self.scale == "log" or _past_logit(evidence):
             low, high = intervals.log_limits(estimate, std_error, z)
@@ -92,9 +99,7 @@ def _widening(evidence: Evidence, confidence_level: float) -> tuple[float, float
     factor = max(tails * max(evidence.variances.optimism, 1.0) ** 0.5 / _LIGHT_TAILS, 1.0) ** _UNSEEN_TAIL
     # Where the tail is in the residuals, the patients not yet seen would raise the ratio.
     upwards = max(tails / _LIGHT_TAILS, 1.0) ** _UNSEEN_TAIL if jackknife.tail_raises_ratio else 1.0
-    # Past a standard error of 0.6 on the log scale, a wider interval would say nothing more.
-    most = max(min(_MOST_WIDENING, 0.6 / log_error), 1.0)
-    return min(factor, most), min(factor * upwards, most)
+    return min(factor, _MOST_WIDENING), min(factor * upwards, _MOST_WIDENING)
 
 
 def _note_heavy_tails(evidence: Evidence, notes: Notes) -> None:
