@@ -2,14 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -18,11 +17,12 @@ from .core.arrays import Array
 from .core.trials import Trials
 from .core.variances import Variances, standard_error
 from .inference.choice import choose_strategy
-from .inference.doubts import note_informative_gaps, note_leaked_outcome
+from .inference.doubts import note_frozen_learner, note_informative_gaps, note_leaked_outcome
 from .inference.strategy import Evidence, Inference
 from .inputs.covariates import Covariates, as_table, column_names
 from .inputs.parameters import check_choice, check_number, resolve_seed
 from .inputs.sample import Sample, aligned_outcome, fitted_columns, read_new_table, read_sample
+from .learners.adapters.handling import is_frozen
 from .planning.design import read_design
 from .planning.fit_record import FitRecord
 from .planning.trial_plan import TrialPlan
@@ -146,13 +146,7 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
             confidence_set=replace(inference.confidence_set, confidence_level=self.confidence_level),
         )
         notes.merge(inference.notes)
-        note_leaked_outcome(inference.estimate, notes)
-        if evidence.has_influence and sample.covariates.marked_gaps:
-            plain = replace(sample, covariates=sample.covariates.without_indicators())
-            # A learner that names an indicator among its columns cannot be fitted without it.
-            with suppress(ValueError, KeyError):
-                unmarked = self._evidence(plain, self._analyse(plain, seed, Notes()), seed)
-                note_informative_gaps(evidence, unmarked, sample.covariates.marked_gaps, notes)
+        self._note_unreal_gains(sample, evidence, inference.estimate, notes)
         notes.warn()
         # Nothing is set until here, so a fit that fails or is interrupted leaves the estimator as it was.
         self._keep_results(
@@ -300,6 +294,25 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         table = read_new_table(X, names, self.n_features_in_, type(self).__name__)
         matrix = self._encoding.encode(table)
         return Covariates(table, matrix, self._encoding, self._preprocessed)
+
+    def _note_unreal_gains(self, sample: Sample, evidence: Evidence, estimate: float, notes: Notes) -> None:
+        note_leaked_outcome(estimate, notes)
+        if is_frozen(getattr(self, "learner", None)):
+            default = clone(self).set_params(learner=None, cv=5)
+            note_frozen_learner(estimate, default._for_comparison(sample, evidence.seed), notes)
+        elif evidence.has_influence and sample.covariates.marked_gaps:
+            unmarked = self._for_comparison(
+                replace(sample, covariates=sample.covariates.without_indicators()), evidence.seed
+            )
+            if unmarked is not None:
+                note_informative_gaps(evidence, unmarked, sample.covariates.marked_gaps, notes)
+
+    def _for_comparison(self, sample: Sample, seed: int) -> Evidence | None:
+        """A side fit. It may fail where the user's own does not, as when a learner names its columns."""
+        try:
+            return self._evidence(sample, self._analyse(sample, seed, Notes()), seed)
+        except (ValueError, KeyError):
+            return None
 
     def _evidence(self, sample: Sample, analysis: Analysis, seed: int) -> Evidence:
         def refit(rows: Array) -> Evidence:

@@ -129,7 +129,9 @@ class WorkingModelTrials:
             estimates = np.full((2, len(treated)), np.nan)
             if usable.any():
                 arms = [
-                    _tally(cell, len(rows), sizes, rng) if one_by_one else rng.multinomial(sizes, mass)
+                    _tally(cell, len(rows), sizes, rng)
+                    if one_by_one
+                    else np.array([rng.multinomial(int(each), mass) for each in sizes])
                     for sizes in (treated[usable], size - treated[usable])
                 ]
                 estimates[:, usable] = pair.estimate(arms[0].astype(float), arms[1].astype(float))

@@ -1,7 +1,7 @@
 """Gains that a trial will not get."""
 
 from ..core.variances import standard_error
-from ..exceptions import MissingnessWarning, SeparationWarning
+from ..exceptions import MissingnessWarning, OverfittingWarning, SeparationWarning
 from ..text.notes import Notes, listing
 from .strategy import Evidence
 
@@ -35,3 +35,17 @@ def note_informative_gaps(marked: Evidence, unmarked: Evidence, columns: list[st
         )
     else:
         notes.add(f"{figure}.")
+
+
+def note_frozen_learner(frozen: float, cross_fitted: Evidence | None, notes: Notes) -> None:
+    notes.add(
+        "The learner is frozen, and was used as it is. The result holds only if it was trained on other "
+        "patients."
+    )
+    if cross_fitted is not None and frozen < cross_fitted.estimate - max(0.1, 3 * cross_fitted.std_error):
+        notes.add(
+            f"The frozen learner gives {frozen:.3f}, where the default, cross-fitted, gives "
+            f"{cross_fitted.estimate:.3f}. If it was trained on any of these patients the gain is not real: "
+            "unfreeze it, or use other patients.",
+            OverfittingWarning,
+        )

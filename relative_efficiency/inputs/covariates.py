@@ -16,6 +16,7 @@ from .values import LARGEST_NUMBER
 MOST_PATIENTS = 20_000_000
 MOST_COLUMNS = 20_000
 MOST_CELLS = 500_000_000
+_PLAIN_NAMES = str.maketrans({"<": "lt", **dict(zip('[]{},:"', "()();_'", strict=True))})
 
 
 def as_table(X: Any) -> Any:
@@ -39,6 +40,9 @@ def as_table(X: Any) -> Any:
             f"X has 0 feature(s) (shape={X.shape}) while a minimum of 1 is required. Name a covariate."
         )
     _check_size(*X.shape)
+    if isinstance(X, pd.DataFrame):
+        coded = [name for name, dtype in X.dtypes.items() if str(dtype).startswith("dictionary<")]
+        X = X.astype(dict.fromkeys(coded, object)).astype(dict.fromkeys(coded, "category")) if coded else X
     if isinstance(X, pd.DataFrame) and X.columns.has_duplicates:
         raise InputError(
             f"X has more than one column named {listing(list(X.columns[X.columns.duplicated()]))}. Rename "
@@ -164,8 +168,11 @@ class Covariates:
             return self.table.copy()
         if not self.names:
             return np.zeros((len(self), 1))
-        if isinstance(self.table, pd.DataFrame) and len(set(self.names)) == len(self.names):
-            return pd.DataFrame(self.matrix, columns=self.names, copy=True)
+        # XGBoost and LightGBM refuse these characters, which labels such as "<55" bring in.
+        own = set(column_names(self.table))
+        names = [name if name in own else name.translate(_PLAIN_NAMES) for name in self.names]
+        if isinstance(self.table, pd.DataFrame) and len(set(names)) == len(names):
+            return pd.DataFrame(self.matrix, columns=names, copy=True)
         return self.matrix.copy()
 
 

@@ -64,7 +64,7 @@ def censoring_model(learner: Any, horizon: float, seed: int) -> SurvivalModel:
 
 def note_overfitting(model: Model, notes: Notes) -> None:
     """For a model judged in sample."""
-    if model.slopes is None:
+    if model.slopes is None and not model.frozen:
         notes.add(
             f"With {setting('cv', None)}, a flexible learner ({model.description}) was judged on the "
             f"patients that trained it, which can overstate the gain greatly. Use {setting('cv', 'auto')}.",

@@ -84,6 +84,8 @@ class CrossFit(Generic[Fitted]):
         return self.models[0].slopes if self.in_sample else None
 
     def describe(self) -> str:
+        if self.models[0].frozen:
+            return f"{self.models[0].description}, used as it is"
         descriptions = {model.description for model in self.models}
         model = self.models[0].description
         if len(descriptions) > 1:

@@ -28,7 +28,7 @@ class ElasticNetScore(RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Array, sample_weight: Array | None = None) -> "ElasticNetScore":
-        self.scaler_ = StandardScaler().fit(X)
+        self.scaler_ = StandardScaler().set_output(transform="default").fit(X)
         # The ridge part of the penalty would otherwise depend on the outcome's unit.
         self.spread_ = float(np.std(y)) or 1.0
         folds = KFold(min(5, len(y)), shuffle=True, random_state=self.random_state)
@@ -50,7 +50,7 @@ class PenalisedOrdinalScore(RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Array, sample_weight: Array | None = None) -> "PenalisedOrdinalScore":
-        self.scaler_ = StandardScaler().fit(X)
+        self.scaler_ = StandardScaler().set_output(transform="default").fit(X)
         design = self.scaler_.transform(X)
         weights = np.ones(len(y)) if sample_weight is None else sample_weight
         folds = stratified_folds(y, min(5, len(y)), self.random_state)

@@ -1,7 +1,7 @@
 """What every model of a fully observed outcome is asked, and what it answers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class Target:
     codes: Array | None = None
     level_scores: Array | None = None
     exposure: Array | None = None
+    labels: list[Any] = field(default_factory=list)
 
     def take(self, rows: Array) -> "Target":
         codes = None if self.codes is None else self.codes[rows]
@@ -64,6 +65,8 @@ class Model(ABC):
 
     slopes: int | None = None
     description: str
+    # Trained elsewhere, and used as it is.
+    frozen = False
 
     @property
     def learner(self) -> Any:

@@ -49,7 +49,7 @@ def score_levels(levels: Levels, contrast: Contrast, weights: Array) -> ScoredOu
             f"{level_scores[0]:g}. Check scores."
         )
     return ScoredOutcome(
-        target=Target(level_scores[levels.codes], levels.codes, level_scores),
+        target=Target(level_scores[levels.codes], levels.codes, level_scores, labels=levels.labels),
         description=_describe(levels),
         alternative=odds_shift(contrast, cdf, levels.labels, weights),
         rescore=partial(_score_by_threshold, levels, level_scores),

@@ -1,11 +1,16 @@
 """Handling other people's estimators: seeding them, looking inside them, and passing them weights."""
 
 import copy
+import threading
 import warnings
 from typing import Any
 
 import numpy as np
+from sklearn import config_context
 from sklearn.base import clone
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.ensemble import StackingClassifier, StackingRegressor, VotingClassifier, VotingRegressor
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
@@ -18,12 +23,18 @@ _LINEAR = {
     "LinearRegression", "Ridge", "RidgeCV", "LogisticRegression", "CoxPHSurvivalAnalysis",
     "LogisticAT", "LogisticIT", "LogisticSE",
 }  # fmt: skip
+# The warning filters belong to the whole process, so only one thread at a time may change them.
+_FILTERS = threading.RLock()
+
+
+def is_frozen(learner: Any) -> bool:
+    return any(isinstance(each, FrozenEstimator) for each in (learner, final_step(learner)))
 
 
 def seeded_clone(learner: Any, seed: int) -> Any:
     """A fresh copy in which every unset ``random_state`` is ``seed``."""
     learner = clone(learner, safe=False)
-    if hasattr(learner, "get_params"):
+    if hasattr(learner, "get_params") and not isinstance(learner, FrozenEstimator):
         for name, value in learner.get_params().items():
             parameter = name.rpartition("__")[2]
             if parameter == "random_state" and value is None:
@@ -41,7 +52,11 @@ def seeded_splitter(splitter: Any, seed: int) -> Any:
 
 
 def is_search(learner: Any) -> bool:
-    return hasattr(learner, "estimator") and hasattr(learner, "refit")
+    return (
+        not isinstance(learner, FrozenEstimator)
+        and hasattr(learner, "estimator")
+        and hasattr(learner, "refit")
+    )
 
 
 def final_step(learner: Any) -> Any:
@@ -76,7 +91,7 @@ def learner_name(learner: Any) -> str:
 
 def fit_foreign(learner: Any, X: Any, y: Array, weights: Array, notes: Notes) -> None:
     options = {}
-    if weights.min() != weights.max():
+    if weights.min() != weights.max() and not is_frozen(learner):
         keyword = _weight_keyword(learner)
         if keyword:
             options[keyword] = np.asarray(weights / weights.mean())
@@ -85,10 +100,15 @@ def fit_foreign(learner: Any, X: Any, y: Array, weights: Array, notes: Notes) ->
                 f"{learner_name(learner)} takes no weights: it was trained without them, and judged with "
                 "them."
             )
-    with warnings.catch_warnings():
-        # mord passes SciPy an option that it no longer wants.
-        warnings.filterwarnings("ignore", message=".*(disp|iprint).*")
-        learner.fit(X, y, **options)
+    # The weights go by name, which metadata routing would refuse.
+    with config_context(enable_metadata_routing=False):
+        if not comes_from(learner, "mord"):
+            learner.fit(X, y, **options)
+            return
+        with _FILTERS, warnings.catch_warnings():
+            # mord passes SciPy an option that it no longer wants.
+            warnings.filterwarnings("ignore", message=".*(disp|iprint).*")
+            learner.fit(X, y, **options)
 
 
 def _weight_keyword(learner: Any) -> str | None:
@@ -98,6 +118,13 @@ def _weight_keyword(learner: Any) -> str | None:
         return None if keyword is None else f"{name}__{keyword}"
     if is_search(learner):
         return _weight_keyword(learner.estimator)
+    if isinstance(learner, TransformedTargetRegressor):
+        return "sample_weight" if learner.regressor is None else _weight_keyword(learner.regressor)
+    if isinstance(learner, StackingRegressor | StackingClassifier | VotingRegressor | VotingClassifier):
+        # These take **fit_params, and hand the same keyword to every member.
+        members = [member for _, member in learner.estimators] + [getattr(learner, "final_estimator", None)]
+        keywords = {_weight_keyword(member) for member in members if member not in (None, "drop")}
+        return "sample_weight" if keywords == {"sample_weight"} else None
     return "sample_weight" if has_fit_parameter(learner, "sample_weight") else None
 
 

@@ -10,8 +10,9 @@ from sklearn.preprocessing import StandardScaler
 from ...core.arrays import Array
 from ...core.standardise import Standardiser, standardise
 from ...inputs.covariates import Covariates
+from ...inputs.values import trimmed
 from ...text.messages import InputError
-from ...text.notes import Notes
+from ...text.notes import Notes, listing
 from ..score_models import Model, ScoreModel, Target
 from .handling import (
     checked_predictions,
@@ -19,6 +20,7 @@ from .handling import (
     final_step,
     fit_foreign,
     has_own_steps,
+    is_frozen,
     is_linear,
     is_search,
     learner_name,
@@ -34,6 +36,7 @@ class Foreign(Model):
         self.model = learner
         self.description = description or learner_name(learner)
         self.standardiser: Standardiser | None = None
+        self.frozen = is_frozen(learner)
 
     @property
     def learner(self) -> Any:
@@ -44,7 +47,7 @@ class Foreign(Model):
         numeric = covariates.preprocess or covariates.encoding.unchanged
         if numeric and is_linear(self.model):
             self.slopes = len(standardise(covariates.matrix)[1].kept)
-        if not standardised:
+        if not standardised or self.frozen:
             return
         if has_own_steps(self.model):
             pipeline: Pipeline = self.model.estimator if is_search(self.model) else self.model
@@ -52,6 +55,8 @@ class Foreign(Model):
                 isinstance(step, StandardScaler) for _, step in pipeline.steps
             ):
                 pipeline.steps.insert(-1, ("standardised_for_mord", StandardScaler()))
+            if comes_from(pipeline, "mord") and isinstance(pipeline.steps[-2][1], StandardScaler):
+                pipeline.steps[-2][1].set_output(transform="default")
         elif numeric:
             self.standardiser = standardise(covariates.matrix, drop_collinear)[1]
 
@@ -81,10 +86,26 @@ class ForeignScoreModel(Foreign, ScoreModel):
             weights = weights * target.exposure
         self.prepare(covariates, standardised=from_mord)
         fit_foreign(self.model, self.columns(covariates), response, weights, notes)
+        if self.scores is not None and not from_mord and hasattr(self.model, "classes_"):
+            self.scores = self._class_scores(target, self.scores)
         if classifier and not hasattr(self.model, "predict_proba"):
             raise InputError(
                 f"learner {self.description} has no predict_proba. Use a classifier that has, or a regressor."
             )
+
+    def _class_scores(self, target: Target, scores_present: Array) -> Array:
+        """The score of each of the classifier's own classes, in its own order."""
+        classes = [trimmed(each) for each in self.model.classes_]
+        if not self.frozen:
+            return scores_present[np.array(classes, dtype=int)]
+        assert target.level_scores is not None
+        for names in (target.labels, list(range(len(target.level_scores)))):
+            if set(classes) <= set(names):
+                return target.level_scores[[names.index(each) for each in classes]]
+        raise InputError(
+            f"The frozen classifier's classes ({listing(classes)}) are not the outcome's levels "
+            f"({listing(target.labels)}). Give y the labels that it was trained on."
+        )
 
     def predict(self, covariates: Covariates) -> Array:
         columns = self.columns(covariates)

@@ -42,7 +42,7 @@ class ForeignSurvivalModel(Foreign, SurvivalModel):
         model = final_step(self.model)
         # These models' own curves are Breslow's, but take the square of the rows to predict.
         breslow = type(model).__name__ in _COX_MODELS or getattr(model, "loss", None) == "coxph"
-        if breslow or not hasattr(model, "predict_survival_function"):
+        if breslow or not _gives_curves(self.model, take_rows(columns, slice(0, 1)), follow_up.time[:1]):
             risk = self._risk(columns)
             self.centre, self.spread = float(risk.mean()), float(risk.std()) or 1.0
             risk_sets = RiskSets(follow_up.time, follow_up.event, weights)
@@ -66,6 +66,17 @@ class ForeignSurvivalModel(Foreign, SurvivalModel):
 
     def _risk(self, columns: Any) -> Array:
         return checked_predictions(self.model.predict(columns), self.model).reshape(-1, 1)
+
+
+def _gives_curves(model: Any, columns: Any, times: Array) -> bool:
+    """Some models have the method, and raise when it is called."""
+    if not hasattr(final_step(model), "predict_survival_function"):
+        return False
+    try:
+        _curves(model, columns, times)
+    except (NotImplementedError, ValueError, AttributeError):
+        return False
+    return True
 
 
 def _curves(model: Any, columns: Any, times: Array) -> Array:
