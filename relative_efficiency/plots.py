@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 from sklearn.base import clone
 
 from .inputs.covariates import as_table
@@ -123,7 +123,9 @@ def plot_sensitivity(plan: TrialPlan, *, ax: Axes | None = None) -> Axes:
         ylim=(len(power) - 0.5, -0.5),
         xlabel=f"Power with {plan.n_recommended:,} patients (dashed: the target)",
     )
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_xlim(min(power.min(), target) - 0.03, min(max(power.max(), target) + 0.03, 1.005))
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     return ax
 
 

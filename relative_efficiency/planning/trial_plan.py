@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.hazard_alternatives import LogRankShift
 from ..core.intervals import normal_quantile
 from ..inputs.parameters import check_choice, check_number
 from ..text.messages import InputError, Wording, in_python, render
@@ -216,6 +217,8 @@ class TrialPlan(Printable):
             facts["Censoring"] = (
                 f"{sizing.lost_share():.0%} of patients are lost by the horizon, before any event"
             )
+        if isinstance(sizing.arms, LogRankShift) and sizing.arms.staying is not None:
+            facts["Censoring"] += "; the trial's end censors the rest"
         if sizing.saves:
             facts["Assurance"] = (
                 f"{self.assurance(advised):.1%} with {advised:,} patients (the power averaged over the "
