@@ -37,7 +37,7 @@ def censored(n=300, columns=3, seed=0):
 
 
 def counted(n=300, columns=3, seed=0):
-    return Counted(columns, 2.0, 0.5, 0.2).draw(np.random.default_rng(seed), n)
+    return Counted(columns, 2.0, 0.5, 0.05).draw(np.random.default_rng(seed), n)
 
 
 def case(kind, n=300, seed=0, **parameters):

@@ -27,6 +27,10 @@ class Jackknife:
             variances.adjusted + excess, 1e-300
         )
         unadjusted = variances.unadjusted_influence / variances.unadjusted
+        # Rescaling the scores moves both variances alike, and must not move the result.
+        rescaling = variances.score_influence / variances.unadjusted
+        adjusted = adjusted - rescaling * variances.adjusted / max(variances.adjusted + excess, 1e-300)
+        unadjusted = unadjusted - rescaling
         left = [np.clip(1 - share / others, 1e-3, 1e3) for share in (adjusted, unadjusted)]
         changes = np.log(left[0] / left[1])
         return cls(changes - changes.mean())

@@ -26,6 +26,8 @@ class Variances:
     optimism: float = 1.0
     # What dividing each squared residual by 1 less its leverage adds to it.
     leverage_excess: Array | float = 0.0
+    # The part of the unadjusted influence that comes from estimating the scores.
+    score_influence: Array | float = 0.0
 
     @classmethod
     def from_losses(
@@ -43,6 +45,7 @@ class Variances:
             reduced,
             weights * (unadjusted - plain + unadjusted_extra),
             weights * (adjusted - reduced + adjusted_extra),
+            score_influence=weights * unadjusted_extra,
         )
 
     @property

@@ -48,7 +48,7 @@ class TrialPlan(Printable):
     >>> from relative_efficiency import AverageTreatmentEffect, datasets
     >>> plan = AverageTreatmentEffect(adjustment="working").fit(*datasets.load_diabetes()).plan(effect=20)
     >>> plan.n_unadjusted, plan.n_adjusted, plan.n_conservative
-    (628, 320, 360)
+    (628, 322, 362)
     >>> round(plan.power(300), 2), round(plan.detectable_effect(300), 1)
     (0.88, 20.7)
     """
