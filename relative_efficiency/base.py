@@ -27,7 +27,7 @@ from .planning.design import read_design
 from .planning.fit_record import FitRecord
 from .planning.trial_plan import TrialPlan
 from .summary import Summary
-from .text.messages import InputError, named
+from .text.messages import InputError, named, setting
 from .text.notes import Notes, quoted
 
 
@@ -267,9 +267,13 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
     def _analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
         """Read the outcome, fit the models and estimate the variances, without changing ``self``."""
 
-    @abstractmethod
     def _trials(self, sample: Sample) -> Trials:
         """The pair of estimators for the double bootstrap, or an error that says what to use."""
+        raise InputError(
+            "The double bootstrap serves the linear, binary and ordinal working models, and not the "
+            f"{self._estimand()}. Use {setting('ci', 'wald')} or "
+            f"'union-with-one'{named('Python only', ', or give your own estimators to CustomEstimand')}."
+        )
 
     def check_parameters(self) -> None:
         """Refuse bad parameters before any data are read."""

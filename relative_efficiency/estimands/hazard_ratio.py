@@ -3,14 +3,13 @@
 from typing import Any
 
 from ..base import Analysis, RelativeEfficiencyEstimator
-from ..core.trials import Trials
 from ..inputs.follow_up import check_horizon
 from ..inputs.sample import Sample
 from ..inputs.trial_censoring import TrialCensoring
 from ..learners.choice import check_adjustment
 from ..outcomes.censored_models import CensoredModels
 from ..outcomes.log_rank import LogRankAnalysis
-from ..text.messages import InputError, named, setting
+from ..text.messages import InputError, named
 from ..text.notes import Notes
 
 
@@ -110,10 +109,3 @@ class HazardRatio(RelativeEfficiencyEstimator):
             models=self._models(), working=self.adjustment == "working", bias_correction=self.bias_correction
         )
         return analysis.analyse(sample, seed, notes)
-
-    def _trials(self, sample: Sample) -> Trials:
-        raise InputError(
-            "The double bootstrap serves the linear, binary and ordinal working models, and not the "
-            f"{self._estimand()}. Use {setting('ci', 'wald')} or "
-            f"'union-with-one'{named('Python only', ', or give your own estimators to CustomEstimand')}."
-        )

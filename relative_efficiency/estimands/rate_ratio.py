@@ -4,13 +4,11 @@ from typing import Any
 
 from ..base import Analysis, RelativeEfficiencyEstimator
 from ..core.arrays import Array
-from ..core.trials import Trials
 from ..inputs.counts import read_counts
 from ..inputs.parameters import check_number
 from ..inputs.sample import Sample
 from ..learners.choice import check_adjustment
 from ..outcomes.counted import CountAnalysis
-from ..text.messages import InputError, named, setting
 from ..text.notes import Notes, counted
 
 
@@ -93,10 +91,3 @@ class RateRatio(RelativeEfficiencyEstimator):
             n_jobs=self.n_jobs,
         )
         return analysis.analyse(sample, seed, notes)
-
-    def _trials(self, sample: Sample) -> Trials:
-        raise InputError(
-            "The double bootstrap serves the linear, binary and ordinal working models, and not the "
-            f"{self._estimand()}. Use {setting('ci', 'wald')} or "
-            f"'union-with-one'{named('Python only', ', or give your own estimators to CustomEstimand')}."
-        )

@@ -1,17 +1,17 @@
 """The paper's Algorithm 1: simulate trials from resamples of the external patients."""
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
-from tqdm import tqdm
+from joblib import Parallel, delayed
 
 from ..core import intervals
 from ..core.resampling import EstimatorError, Replicate, Simulation
 from ..core.variances import SMALLEST_RATIO
 from ..exceptions import IntervalWarning
 from ..inputs.parameters import check_choice, check_count, check_number
-from ..learners.tasks import SECONDS_BEFORE_PROGRESS
+from ..learners.tasks import in_chunks
 from ..text.messages import InputError, named
 from ..text.notes import Notes, counted
 from .confidence_set import ConfidenceSet
@@ -145,25 +145,13 @@ class DoubleBootstrap(ConfidenceStrategy):
         tasks = [(number, False) for number in range(centre_runs)] + [
             (number, True) for number in range(self.n_outer)
         ]
-        chunk = 1 if effective_n_jobs(n_jobs) == 1 else 6 * effective_n_jobs(n_jobs)
-        delay = SECONDS_BEFORE_PROGRESS if self.progress == "auto" else 0
+        chunks = in_chunks(
+            tasks, n_jobs=n_jobs, title="Double bootstrap", unit="resample", progress=self.progress
+        )
         runs: list[Replicate] = []
-        # Chunks, since not every joblib backend can yield results as they come.
-        with (
-            tqdm(
-                total=len(tasks),
-                desc="Double bootstrap",
-                unit="resample",
-                delay=delay,
-                disable=not self.progress,
-                leave=False,
-            ) as bar,
-            Parallel(n_jobs=n_jobs) as parallel,
-        ):
-            for start in range(0, len(tasks), chunk):
-                results = parallel(delayed(simulation.run)(*task) for task in tasks[start : start + chunk])
-                runs += map(_raise_failure, results)
-                bar.update(len(results))
+        with closing(chunks), Parallel(n_jobs=n_jobs) as parallel:
+            for chunk in chunks:
+                runs += map(_raise_failure, parallel(delayed(simulation.run)(*task) for task in chunk))
         return runs
 
 

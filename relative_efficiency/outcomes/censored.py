@@ -1,7 +1,6 @@
 """A contrast of two survival curves up to a horizon, by the paper's one-step estimator."""
 
 from collections.abc import Callable
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -78,8 +77,7 @@ class CensoredAnalysis:
         method["bias_correction"] = describe_correction(
             fitted.in_sample, self.bias_correction, variances.optimism
         )
-        # The scorer keeps its own copy of the settings, which set_params cannot change.
-        scorer = replace(self, models=deepcopy(replace(self.models, cv="auto")))
+        scorer = replace(self, models=self.models.for_scoring())
         return Analysis(
             variances=variances,
             learners=[model.learner for model in fitted.models],

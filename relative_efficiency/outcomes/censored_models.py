@@ -1,7 +1,8 @@
 """What every analysis of a censored time shares: a grid, a model of events and one of censoring."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -44,6 +45,10 @@ class CensoredModels:
     def check(self) -> None:
         check_learner("learner", self.learner)
         check_learner("censoring_learner", self.censoring_learner, ("kaplan-meier",))
+
+    def for_scoring(self) -> "CensoredModels":
+        """A copy that set_params cannot change, with folds that suit any number of new patients."""
+        return deepcopy(replace(self, cv="auto"))
 
     def event_times(self, follow_up: FollowUp) -> Array:
         return follow_up.time[follow_up.cut(self.horizon).event]

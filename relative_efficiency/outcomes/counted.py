@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,22 +14,17 @@ from ..exceptions import CensoringWarning
 from ..inputs.counts import read_counts
 from ..inputs.covariates import Covariates
 from ..inputs.sample import Sample
-from ..learners.adapters.scores import ConstantScore
-from ..learners.choice import describe_correction, is_series, note_overfitting, score_model
+from ..learners.choice import describe_correction, is_series, note_overfitting
 from ..learners.cross_fitting import CrossFit, Folds, cross_fit, make_folds
 from ..learners.score_models import ScoreModel, Target
 from ..text.messages import InputError, named, setting
 from ..text.notes import Notes, counted
+from .score_fitting import ScoreFitting
 
 
 @dataclass(frozen=True, kw_only=True)
-class CountAnalysis:
-    adjustment: str
+class CountAnalysis(ScoreFitting):
     follow_up: float | None
-    learner: Any
-    cv: Any
-    bias_correction: bool
-    n_jobs: int | None
 
     def analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
         counts = read_counts(sample.y)
@@ -98,9 +92,6 @@ class CountAnalysis:
         if moments.loss(moments.residuals**2) <= 1e-12 * moments.count.mean():
             raise _too_little_spread(moments)
 
-    def _model(self, target: Target, seed: int) -> ScoreModel:
-        return score_model(self.learner, self.adjustment == "working", target, self.bias_correction, seed)
-
     def _in_sample(
         self, sample: Sample, target: Target, moments: CountMoments, seed: int, notes: Notes
     ) -> tuple[CrossFit[ScoreModel], Variances]:
@@ -134,12 +125,6 @@ class CountAnalysis:
             plain[test] += (count[test] - rate * exposure[test]) ** 2
             reduced[test] += (count[test] - _rates(model, sample.covariates.take(test)) * exposure[test]) ** 2
         return fitted, moments.variances(plain / fitted.visits, reduced / fitted.visits, 0.0)
-
-    def _train(self, sample: Sample, target: Target, seed: int, rows: Array, notes: Notes) -> ScoreModel:
-        target = target.take(rows)
-        model = self._model(target, seed) if np.ptp(target.values) else ConstantScore()
-        model.fit(sample.covariates.take(rows), target, sample.weights[rows], notes)
-        return model
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """The log-rank test against its covariate-adjusted form, under the trial's own censoring."""
 
 from collections.abc import Iterator
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -117,7 +116,10 @@ class LogRankAnalysis:
         if self.working:
             design, start = linear_start(sample.covariates, weights, notes)
             regression = ResidualRegression(start, fit_least_squares(design, residuals, weights))
-            predicted = _least_squares_predictions(design, residuals, weights, fitted)
+            if fitted.in_sample:
+                predicted = regression.fit.predict(design)
+            else:
+                predicted = _out_of_fold_predictions(design, residuals, weights, fitted)
             adjustment = (
                 "working model: least squares of the martingale residuals on "
                 f"{counted(design.shape[1], 'column')}"
@@ -175,7 +177,7 @@ class LogRankAnalysis:
                 fitted.in_sample, self.bias_correction, variances.optimism
             ),
         }
-        scorer = replace(self, models=deepcopy(replace(self.models, cv="auto")))
+        scorer = replace(self, models=self.models.for_scoring())
         return Analysis(
             variances=variances,
             learners=[model.learner for model in fitted.models],
@@ -236,11 +238,9 @@ class LogRankAnalysis:
         )
 
 
-def _least_squares_predictions(
+def _out_of_fold_predictions(
     design: Array, residuals: Array, weights: Array, fitted: CrossFit[SurvivalModel]
 ) -> Array:
-    if fitted.in_sample:
-        return fit_least_squares(design, residuals, weights).predict(design)
     predicted = np.zeros(len(residuals))
     for test in fitted.judged_on:
         train = np.delete(np.arange(len(residuals)), test)

@@ -18,19 +18,18 @@ from ..core.trials import Trials, WorkingModelTrials
 from ..core.variances import Variances
 from ..inputs.covariates import Covariates
 from ..inputs.sample import Sample
-from ..learners.adapters.scores import ConstantScore
 from ..learners.choice import (
     check_adjustment,
     describe_correction,
     is_series,
     note_overfitting,
-    score_model,
 )
 from ..learners.cross_fitting import CrossFit, Folds, cross_fit, make_folds
 from ..learners.score_models import InSample, ScoreModel, Target
 from ..learners.series.linear_start import linear_start
 from ..text.messages import InputError, setting
 from ..text.notes import Notes
+from .score_fitting import ScoreFitting
 
 
 @dataclass(frozen=True)
@@ -59,14 +58,8 @@ class ScoredOutcome:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScoredAnalysis:
+class ScoredAnalysis(ScoreFitting):
     """The regression of a score on the covariates, and the share of its variance that is left."""
-
-    adjustment: str
-    learner: Any
-    cv: Any
-    bias_correction: bool
-    n_jobs: int | None
 
     def check(self) -> None:
         check_adjustment(self.adjustment, self.learner)
@@ -106,9 +99,6 @@ class ScoredAnalysis:
             outcomes=(target.values.copy() if target.codes is None else target.codes,),
             definition=() if target.level_scores is None else (target.level_scores,),
         )
-
-    def _model(self, target: Target, seed: int) -> ScoreModel:
-        return score_model(self.learner, self.adjustment == "working", target, self.bias_correction, seed)
 
     def _in_sample(
         self, sample: Sample, outcome: ScoredOutcome, seed: int, notes: Notes
@@ -160,12 +150,6 @@ class ScoredAnalysis:
             extras[1] = outcome.score_influence(view.residuals, weights, view.moments) + view.influence
         variances = Variances.from_losses(losses[0], losses[1], weights, *extras)
         return fitted, variances, _index(fitted.models[0], target, residuals[1])
-
-    def _train(self, sample: Sample, target: Target, seed: int, rows: Array, notes: Notes) -> ScoreModel:
-        target = target.take(rows)
-        model = self._model(target, seed) if np.ptp(target.values) else ConstantScore()
-        model.fit(sample.covariates.take(rows), target, sample.weights[rows], notes)
-        return model
 
     def trials(self, sample: Sample, outcome: ScoredOutcome) -> Trials:
         if self.adjustment != "working":

@@ -1,16 +1,18 @@
 """Which covariates bring the gain: each alone, and each added to the rest."""
 
+from contextlib import closing
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.utils.parallel import Parallel, delayed
 
 from ..core.arrays import Array
 from ..inputs.covariates import as_table
 from ..inputs.parameters import check_choice, resolve_seed
-from ..learners.tasks import run_tasks
+from ..learners.tasks import in_chunks
 from ..text.notes import notes_only
 from .comparison import paired_ratio
 from .fit_record import FitRecord, record_of
@@ -71,7 +73,13 @@ def rank_beside(
         return pd.DataFrame([whole.with_limits() * 2], index=index, columns=RANKING_COLUMNS)
     subsets = [subset for column in columns for subset in (columns[[column]], np.delete(columns, column))]
     fit = partial(_fit_quietly, clone(fitted).set_params(n_jobs=1), table, y, population_weight)
-    fits = run_tasks(fit, subsets, n_jobs=fitted.n_jobs, title="Ranking covariates", progress=progress)
+    chunks = in_chunks(
+        subsets, n_jobs=fitted.n_jobs, title="Ranking covariates", unit="fit", progress=progress
+    )
+    fits: list[FitRecord] = []
+    with closing(chunks), Parallel(n_jobs=fitted.n_jobs) as parallel:
+        for chunk in chunks:
+            fits += parallel(delayed(fit)(subset) for subset in chunk)
     rows = []
     for alone, without in zip(fits[::2], fits[1::2], strict=True):
         added = paired_ratio(whole, without, nested=whole.slopes is not None)

@@ -1,0 +1,31 @@
+"""The model of a fully observed outcome, as the analyses of scores and of counts both train it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..inputs.sample import Sample
+from ..learners.adapters.scores import ConstantScore
+from ..learners.choice import score_model
+from ..learners.score_models import ScoreModel, Target
+from ..text.notes import Notes
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoreFitting:
+    adjustment: str
+    learner: Any
+    cv: Any
+    bias_correction: bool
+    n_jobs: int | None
+
+    def _model(self, target: Target, seed: int) -> ScoreModel:
+        return score_model(self.learner, self.adjustment == "working", target, self.bias_correction, seed)
+
+    def _train(self, sample: Sample, target: Target, seed: int, rows: Array, notes: Notes) -> ScoreModel:
+        target = target.take(rows)
+        model = self._model(target, seed) if np.ptp(target.values) else ConstantScore()
+        model.fit(sample.covariates.take(rows), target, sample.weights[rows], notes)
+        return model
