@@ -46,7 +46,7 @@ if TYPE_CHECKING:
     from .planning.trial_plan import TrialPlan as TrialPlan
     from .report.html_page import write_report as write_report
 
-# Names load on first use, so that `--help` and bootstrap workers start without scikit-learn.
+# Names load on first use, so that `--help` starts without scikit-learn.
 _EXPORTS = {
     "base": ["RelativeEfficiencyEstimator"],
     "report.html_page": ["write_report"],

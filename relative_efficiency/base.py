@@ -109,6 +109,11 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
     random_state: Any
     n_jobs: int | None
 
+    # As for GroupKFold itself: under metadata routing, a search or a pipeline passes on the groups unasked.
+    __metadata_request__fit = {"groups": True}
+    # Under routing a pipeline's score passes sample_weight=None, and fails unless a step knows the name.
+    __metadata_request__score = {"sample_weight": None}
+
     def fit(self, X: Any, y: Any, population_weight: Any = None, groups: Any = None) -> Self:
         """Estimate the relative efficiency from past control patients.
 
@@ -122,8 +127,9 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
             Weights that depend on the covariates alone, for a trial with another mix of patients. See
             :func:`match_population`.
         groups : array-like, optional
-            Labels for the ``cv`` splitter, such as ``GroupKFold``. With a number of folds, each group stays
-            in one. The interval still takes the patients as independent.
+            Labels for the ``cv`` splitter, such as ``GroupKFold``, and for any splitter inside the learner.
+            With a number of folds, each group stays in one. The interval still takes the patients as
+            independent.
         """
         self._check_parameters()
         strategy, seed, notes = choose_strategy(self.ci), resolve_seed(self.random_state), Notes()

@@ -41,7 +41,7 @@ class Simulation:
     allocation: float
     seed: int
 
-    def run(self, number: int, resample: bool) -> Replicate | EstimatorError:
+    def run(self, number: int, resample: bool) -> Replicate:
         """The seed depends on the arguments alone, so no schedule of the work can change the result."""
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(int(resample), number)))
         everyone = len(self.weights)
@@ -52,11 +52,8 @@ class Simulation:
         )
         # The matrices are small: threads would slow them, and could change their rounding.
         with _thread_pools().limit(limits=1, user_api="blas"):
-            try:
-                for batch in batches:
-                    moments.add(np.array(batch))
-            except EstimatorError as error:
-                return error
+            for batch in batches:
+                moments.add(np.array(batch))
         return moments.replicate(self.count)
 
 

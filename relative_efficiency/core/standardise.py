@@ -19,7 +19,8 @@ class Standardiser:
     collinear: Array
 
     def __call__(self, matrix: Array) -> Array:
-        return (matrix[:, self.kept] - self.centre[self.kept]) / self.scale[self.kept]
+        # Rounded just as in `standardise`, so that a patient who is on a step's knot stays on it.
+        return (matrix[:, self.kept] - self.centre[self.kept]) * (1 / self.scale[self.kept])
 
 
 def standardise(matrix: Array, drop_collinear: bool = True) -> tuple[Array, Standardiser]:

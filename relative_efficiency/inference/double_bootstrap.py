@@ -1,17 +1,16 @@
 """The paper's Algorithm 1: simulate trials from resamples of the external patients."""
 
-from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from ..core import intervals
 from ..core.resampling import EstimatorError, Replicate, Simulation
 from ..core.variances import SMALLEST_RATIO
 from ..exceptions import IntervalWarning
 from ..inputs.parameters import check_choice, check_count, check_number
-from ..learners.tasks import in_chunks
+from ..learners.tasks import run_tasks
 from ..text.messages import InputError, named
 from ..text.notes import Notes, counted
 from .confidence_set import ConfidenceSet
@@ -140,25 +139,26 @@ class DoubleBootstrap(ConfidenceStrategy):
         )
 
     def _run(self, simulation: Simulation, centre_runs: int, n_jobs: int | None) -> list[Replicate]:
-        # A function that cannot run at all fails here, with its own traceback, before any worker starts.
-        _raise_failure(replace(simulation, count=2).run(0, False))
         tasks = [(number, False) for number in range(centre_runs)] + [
             (number, True) for number in range(self.n_outer)
         ]
-        chunks = in_chunks(
-            tasks, n_jobs=n_jobs, title="Double bootstrap", unit="resample", progress=self.progress
-        )
-        runs: list[Replicate] = []
-        with closing(chunks), Parallel(n_jobs=n_jobs) as parallel:
-            for chunk in chunks:
-                runs += map(_raise_failure, parallel(delayed(simulation.run)(*task) for task in chunk))
-        return runs
+        try:
+            # A function that cannot run at all fails here, with its own traceback, before any worker starts.
+            replace(simulation, count=2).run(0, False)
+            return run_tasks(
+                partial(_run_task, simulation),
+                tasks,
+                n_jobs=n_jobs,
+                title="Double bootstrap",
+                unit="resample",
+                progress=self.progress,
+            )
+        except EstimatorError as error:
+            raise InputError(error.message) from error.cause
 
 
-def _raise_failure(result: Replicate | EstimatorError) -> Replicate:
-    if isinstance(result, EstimatorError):
-        raise InputError(result.message) from result.cause
-    return result
+def _run_task(simulation: Simulation, task: tuple[int, bool]) -> Replicate:
+    return simulation.run(*task)
 
 
 def _count_failures(runs: list[Replicate], centre_runs: int, count: int) -> Notes:

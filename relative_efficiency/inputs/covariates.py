@@ -99,13 +99,14 @@ class Covariates:
     """``table`` is X as it came, and ``matrix`` its encoding. Both may be the caller's memory.
 
     Without ``preprocess`` the matrix serves the package's own censoring model alone, and has no columns
-    where X cannot be encoded.
+    where X cannot be encoded. ``groups`` are codes for the patients whom a fold must keep together.
     """
 
     table: Any
     matrix: Array
     encoding: Encoding
     preprocess: bool
+    groups: Array | None = None
 
     @classmethod
     def read(cls, table: Any, preprocess: bool, notes: Notes) -> "Covariates":
@@ -125,7 +126,8 @@ class Covariates:
         return self.encoding.names
 
     def take(self, rows: Array | slice) -> "Covariates":
-        return replace(self, table=take_rows(self.table, rows), matrix=self.matrix[rows])
+        groups = None if self.groups is None else self.groups[rows]
+        return replace(self, table=take_rows(self.table, rows), matrix=self.matrix[rows], groups=groups)
 
     @property
     def marked_gaps(self) -> list[str]:

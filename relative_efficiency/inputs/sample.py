@@ -1,7 +1,7 @@
 """X, y and the population weights, checked against each other."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,6 @@ class Sample:
     covariates: Covariates
     y: Any
     weights: Array
-    groups: Array | None = None
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -34,10 +33,7 @@ class Sample:
         return bool(self.weights.min() != self.weights.max())
 
     def take(self, rows: Array) -> "Sample":
-        groups = None if self.groups is None else self.groups[rows]
-        return Sample(
-            self.covariates.take(rows), take_rows(self.y, rows), _scaled(self.weights[rows]), groups
-        )
+        return Sample(self.covariates.take(rows), take_rows(self.y, rows), _scaled(self.weights[rows]))
 
 
 def read_sample(
@@ -68,7 +64,10 @@ def read_sample(
         raise InputError(
             f"There are too few patients: {len(weights)} sample(s), where {FEWEST_PATIENTS} is the least."
         )
-    return Sample(Covariates.read(table, preprocess, notes), outcome, _scaled(weights), labels), used
+    if labels is not None:
+        notes.add("The groups serve to form folds only. The interval takes the patients as independent.")
+    covariates = replace(Covariates.read(table, preprocess, notes), groups=labels)
+    return Sample(covariates, outcome, _scaled(weights)), used
 
 
 def aligned_outcome(table: Any, y: Any) -> Any:

@@ -2,19 +2,24 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 from sklearn.model_selection import GroupKFold
-from sklearn.utils.parallel import Parallel, delayed
 
 from ..core.arrays import Array
+from ..inputs.covariates import Covariates
 from ..inputs.parameters import check_count
 from ..text.messages import InputError, setting
 from ..text.notes import Notes, counted, quoted
 from .adapters.handling import seeded_splitter
+from .adapters.metadata import asks_for_groups
 from .score_models import Model
+from .tasks import run_tasks
+
+_FOLDS = 5
 
 Folds = list[tuple[Array, Array]]
 Fitted = TypeVar("Fitted", bound=Model)
@@ -28,12 +33,23 @@ def stratified_folds(strata: Array, count: int, seed: int | None) -> Folds:
     return [(np.flatnonzero(fold != number), np.flatnonzero(fold == number)) for number in range(count)]
 
 
+def inner_folds(covariates: Covariates, strata: Array, seed: int) -> Folds:
+    """Five folds for a learner's own tuning, which keep any groups whole."""
+    groups = covariates.groups
+    if groups is None or len(np.unique(groups)) < 2:
+        return stratified_folds(strata, min(_FOLDS, len(strata)), seed)
+    return list(GroupKFold(min(_FOLDS, len(np.unique(groups)))).split(strata, groups=groups))
+
+
 def make_folds(
-    cv: Any, in_sample_by_default: bool, table: Any, strata: Array, seed: int, groups: Array | None = None
+    cv: Any, covariates: Covariates, strata: Array, *, in_sample_by_default: bool, seed: int
 ) -> Folds | None:
     """The folds that ``cv`` asks for, or None for a fit in sample."""
+    groups = covariates.groups
     if isinstance(cv, str) and cv == "auto":
-        cv = None if in_sample_by_default else 5
+        if in_sample_by_default:
+            return None
+        cv = _FOLDS if groups is None else int(np.clip(len(np.unique(groups)), 2, _FOLDS))
     if cv is None:
         return None
     if isinstance(cv, Integral) and groups is not None:
@@ -43,8 +59,18 @@ def make_folds(
         return stratified_folds(strata, check_count("cv", cv, 2, len(strata)), seed)
     if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
         raise InputError(f"cv must be 'auto', None, a number of folds or a splitter; got {quoted(cv)}.")
+    if groups is None and asks_for_groups(cv, "split"):
+        raise InputError(
+            f"cv is {type(cv).__name__}, which needs groups. Call fit(X, y, groups=...). A search passes "
+            "them on only after sklearn.set_config(enable_metadata_routing=True)."
+        )
     grouping = {} if groups is None else {"groups": groups}
-    splits = seeded_splitter(cv, seed).split(table, strata, **grouping) if hasattr(cv, "split") else cv
+    if hasattr(cv, "split"):
+        cv = seeded_splitter(cv, seed).split(covariates.table, strata, **grouping)
+    return _checked_folds(cv, strata)
+
+
+def _checked_folds(splits: Iterable[tuple[Array, Array]], strata: Array) -> Folds:
     everyone = np.arange(len(strata))
     try:
         folds = [(everyone[train], everyone[test]) for train, test in splits]
@@ -57,7 +83,10 @@ def make_folds(
             "cv puts a patient in both halves of one split. Use a splitter such as KFold, or "
             f"{setting('cv', None)}."
         )
-    untested = len(np.setdiff1d(everyone, np.concatenate([test for _, test in folds] or [[]])))
+    tested = np.zeros(len(strata), dtype=bool)
+    for _, test in folds:
+        tested[test] = True
+    untested = int((~tested).sum())
     if untested:
         raise InputError(
             f"cv never holds out {counted(untested, 'patient')}. Use a splitter such as KFold or "
@@ -83,6 +112,10 @@ class CrossFit(Generic[Fitted]):
     def slopes(self) -> int | None:
         return self.models[0].slopes if self.in_sample else None
 
+    def written_out(self) -> list[str]:
+        """The terms of a model fitted in sample. Cross-fitted models each have their own."""
+        return self.models[0].written_out() if self.in_sample else []
+
     def describe(self) -> str:
         if self.models[0].frozen:
             return f"{self.models[0].description}, used as it is"
@@ -96,7 +129,10 @@ class CrossFit(Generic[Fitted]):
 def cross_fit(
     train_on: Callable[[Array, Notes], Fitted], folds: Folds, n_jobs: int | None, notes: Notes
 ) -> CrossFit[Fitted]:
-    results = Parallel(n_jobs=n_jobs)(delayed(_train)(train_on, train) for train, _ in folds)
+    training = [train for train, _ in folds]
+    results = run_tasks(
+        partial(_train, train_on), training, n_jobs=n_jobs, title="Cross-fitting", unit="fold", per_worker=1
+    )
     # The folds' doubts differ only in their counts, so one of each kind says it all.
     kinds = set()
     for note in (note for _, fold_notes in results for note in fold_notes):

@@ -1,10 +1,10 @@
 """The named learners for fully observed outcomes. Each is a scikit-learn regressor of the score."""
 
-import warnings
 from typing import Any
 
 import mord
 import numpy as np
+from sklearn import config_context
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.ensemble import RandomForestRegressor, StackingRegressor
 from sklearn.exceptions import ConvergenceWarning
@@ -14,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 
 from ..core.arrays import Array
 from ..text.notes import Notes
-from .adapters.handling import fit_foreign
+from .adapters.metadata import fit_foreign, ignoring
 from .cross_fitting import stratified_folds
 
 PRESETS = ("regularized", "forest", "ensemble")
@@ -33,9 +33,8 @@ class ElasticNetScore(RegressorMixin, BaseEstimator):
         self.spread_ = float(np.std(y)) or 1.0
         folds = KFold(min(5, len(y)), shuffle=True, random_state=self.random_state)
         self.model_ = ElasticNetCV(l1_ratio=0.5, alphas=40, eps=3e-3, cv=folds, max_iter=2_000)
-        with warnings.catch_warnings():
-            # Only the weakest penalties are slow to converge, and cross-validation judges them as they are.
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        # Only the weakest penalties are slow to converge, and cross-validation judges them as they are.
+        with ignoring(category=ConvergenceWarning), config_context(enable_metadata_routing=False):
             self.model_.fit(self.scaler_.transform(X), y / self.spread_, sample_weight=sample_weight)
         return self
 
@@ -76,7 +75,7 @@ def _fit_mord(design: Array, y: Array, weights: Array, penalty: float) -> tuple[
     if len(scores) == 1:
         return None, scores
     model = mord.LogisticAT(alpha=penalty)
-    fit_foreign(model, design, codes, weights, Notes())
+    fit_foreign(model, design, codes, weights=weights, groups=None, notes=Notes())
     return model, scores
 
 

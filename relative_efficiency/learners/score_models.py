@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, effective_size
+from ..core.arrays import Array, effective_size, weighted_mean
 from ..core.variances import degrees_of_freedom_factor
 from ..inputs.covariates import Covariates
 from ..text.notes import Notes
@@ -73,6 +73,10 @@ class Model(ABC):
         """What ``learners_`` shows."""
         return self
 
+    def written_out(self) -> list[str]:
+        """The model's terms in full, for a model that an analysis plan could prespecify."""
+        return []
+
     def least_squares_optimism(self, weights: Array) -> float:
         size = effective_size(weights)
         return degrees_of_freedom_factor(size, self.slopes) if self.slopes and self.slopes < size - 2 else 1.0
@@ -94,3 +98,18 @@ class ScoreModel(Model):
     @abstractmethod
     def predict(self, covariates: Covariates) -> Array:
         """The expected score."""
+
+
+class ConstantScore(ScoreModel):
+    """The mean of the score, or the overall rate."""
+
+    slopes = 0
+    description = "the mean"
+
+    def fit(self, covariates: Covariates, target: Target, weights: Array, notes: Notes) -> None:
+        self.value = weighted_mean(
+            target.values, weights if target.exposure is None else weights * target.exposure
+        )
+
+    def predict(self, covariates: Covariates) -> Array:
+        return np.full(len(covariates), self.value)

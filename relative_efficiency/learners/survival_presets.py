@@ -1,6 +1,5 @@
 """The named learners for censored outcomes."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from ..inputs.columns import NumericColumn
 from ..inputs.covariates import Covariates, Encoding
 from ..inputs.follow_up import FollowUp
 from ..text.notes import Notes
+from .adapters.metadata import ignoring
 from .adapters.survival import ForeignSurvivalModel
 from .cross_fitting import stratified_folds
 from .presets import leaf_size
@@ -65,9 +65,8 @@ def _select_columns(design: Array, follow_up: FollowUp, weights: Array, seed: in
 
     def path(rows: Array | slice, penalties: Array | None) -> CoxnetSurvivalAnalysis:
         model = CoxnetSurvivalAnalysis(l1_ratio=0.5, n_alphas=25, alpha_min_ratio=0.02, alphas=penalties)
-        with warnings.catch_warnings():
-            # The path may end early, or hold no slope at all: both are answers here.
-            warnings.simplefilter("ignore")
+        # The path may end early, or hold no slope at all: both are answers here.
+        with ignoring():
             try:
                 return model.fit(design[rows], follow_up.take(rows).records())
             except ArithmeticError:

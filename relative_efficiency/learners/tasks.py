@@ -1,25 +1,57 @@
 """Handing many tasks to joblib, with a progress bar once they prove slow."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
 SECONDS_BEFORE_PROGRESS = 3
 
 Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+_HIDDEN = ContextVar("hidden", default=False)
 
 
-def in_chunks(
-    tasks: Sequence[Task], *, n_jobs: int | None, title: str, unit: str, progress: bool | str
-) -> Generator[Sequence[Task], None, None]:
+def run_tasks(
+    function: Callable[[Task], Outcome],
+    tasks: Sequence[Task],
+    *,
+    n_jobs: int | None,
+    title: str,
+    unit: str,
+    progress: bool | str = "auto",
+    per_worker: int = 6,
+) -> list[Outcome]:
     """A few tasks at a time, since not every joblib backend can yield results as they come."""
     workers = effective_n_jobs(n_jobs)
-    size = 1 if workers == 1 else 6 * workers
+    size = 1 if workers == 1 else per_worker * workers
     delay = SECONDS_BEFORE_PROGRESS if progress == "auto" else 0
-    with tqdm(total=len(tasks), desc=title, unit=unit, delay=delay, disable=not progress, leave=False) as bar:
+    hidden = not progress or _HIDDEN.get()
+    bar = tqdm(total=len(tasks), desc=title, unit=unit, delay=delay, disable=hidden, leave=False)
+    outcomes: list[Outcome] = []
+    with bar, Parallel(n_jobs=n_jobs) as parallel:
         for start in range(0, len(tasks), size):
             chunk = tasks[start : start + size]
-            yield chunk
+            outcomes += parallel(delayed(_run_one)(function, task) for task in chunk)
             bar.update(len(chunk))
+    return outcomes
+
+
+@contextmanager
+def no_progress() -> Iterator[None]:
+    token = _HIDDEN.set(True)
+    try:
+        yield
+    finally:
+        _HIDDEN.reset(token)
+
+
+def _run_one(function: Callable[[Task], Outcome], task: Task) -> Outcome:
+    # One bar is enough: a task shows none for tasks of its own.
+    with no_progress():
+        return function(task)

@@ -145,7 +145,7 @@ class CensoredModels:
     ) -> CrossFit[SurvivalModel]:
         counts = follow_up.cut(self.horizon).event
         train = partial(_train, build, sample, follow_up, counts)
-        folds = make_folds(cv, plain, sample.covariates.table, counts, seed, sample.groups)
+        folds = make_folds(cv, sample.covariates, counts, in_sample_by_default=plain, seed=seed)
         if folds is None:
             return CrossFit([train(slice(None), notes)], [np.arange(len(sample))], True)
         return cross_fit(train, folds, self.n_jobs, notes)

@@ -14,8 +14,8 @@ from ..exceptions import CensoringWarning
 from ..inputs.counts import read_counts
 from ..inputs.covariates import Covariates
 from ..inputs.sample import Sample
-from ..learners.choice import describe_correction, is_series, note_overfitting
-from ..learners.cross_fitting import CrossFit, Folds, cross_fit, make_folds
+from ..learners.choice import describe_correction, note_overfitting
+from ..learners.cross_fitting import CrossFit, Folds, cross_fit
 from ..learners.score_models import ScoreModel, Target
 from ..text.messages import InputError, named, setting
 from ..text.notes import Notes, counted
@@ -37,9 +37,7 @@ class CountAnalysis(ScoreFitting):
         # Learners see time in units of the mean exposure, so that the user's unit cannot matter.
         unit = float(counts.exposure.mean())
         target = Target(counts.count * unit / counts.exposure, exposure=counts.exposure / unit)
-        folds = make_folds(
-            self.cv, is_series(self.learner), sample.covariates.table, counts.count > 0, seed, sample.groups
-        )
+        folds = self._folds(sample, counts.count > 0, seed)
         if folds is None:
             fitted, variances = self._in_sample(sample, target, moments, seed, notes)
         else:

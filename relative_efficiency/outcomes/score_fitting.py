@@ -7,9 +7,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..inputs.sample import Sample
-from ..learners.adapters.scores import ConstantScore
-from ..learners.choice import score_model
-from ..learners.score_models import ScoreModel, Target
+from ..learners.choice import is_series, score_model
+from ..learners.cross_fitting import Folds, make_folds
+from ..learners.score_models import ConstantScore, ScoreModel, Target
 from ..text.notes import Notes
 
 
@@ -20,6 +20,10 @@ class ScoreFitting:
     cv: Any
     bias_correction: bool
     n_jobs: int | None
+
+    def _folds(self, sample: Sample, strata: Array, seed: int) -> Folds | None:
+        plain = is_series(self.learner)
+        return make_folds(self.cv, sample.covariates, strata, in_sample_by_default=plain, seed=seed)
 
     def _model(self, target: Target, seed: int) -> ScoreModel:
         return score_model(self.learner, self.adjustment == "working", target, self.bias_correction, seed)

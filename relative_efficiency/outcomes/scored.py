@@ -21,10 +21,9 @@ from ..inputs.sample import Sample
 from ..learners.choice import (
     check_adjustment,
     describe_correction,
-    is_series,
     note_overfitting,
 )
-from ..learners.cross_fitting import CrossFit, Folds, cross_fit, make_folds
+from ..learners.cross_fitting import CrossFit, Folds, cross_fit
 from ..learners.score_models import InSample, ScoreModel, Target
 from ..learners.series.linear_start import linear_start
 from ..text.messages import InputError, setting
@@ -71,9 +70,7 @@ class ScoredAnalysis(ScoreFitting):
             if target.codes is not None and target.few_levels
             else np.zeros(len(sample), dtype=int)
         )
-        folds = make_folds(
-            self.cv, is_series(self.learner), sample.covariates.table, strata, seed, sample.groups
-        )
+        folds = self._folds(sample, strata, seed)
         if folds is None:
             fitted, variances, index = self._in_sample(sample, outcome, seed, notes)
         else:

@@ -1,18 +1,17 @@
 """Which covariates bring the gain: each alone, and each added to the rest."""
 
-from contextlib import closing
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.utils.parallel import Parallel, delayed
 
 from ..core.arrays import Array
 from ..inputs.covariates import as_table
 from ..inputs.parameters import check_choice, resolve_seed
-from ..learners.tasks import in_chunks
+from ..learners.tasks import no_progress, run_tasks
 from ..text.notes import notes_only
 from .comparison import paired_ratio
 from .fit_record import FitRecord, record_of
@@ -22,7 +21,13 @@ RANKING_COLUMNS = [*ALONE_COLUMNS, "added", "added_low", "added_high"]
 
 
 def rank_covariates(
-    estimator: Any, X: Any, y: Any, population_weight: Any = None, *, progress: bool | str = "auto"
+    estimator: Any,
+    X: Any,
+    y: Any,
+    population_weight: Any = None,
+    *,
+    groups: Any = None,
+    progress: bool | str = "auto",
 ) -> pd.DataFrame:
     """Rank the covariates by the gain that each brings.
 
@@ -33,7 +38,7 @@ def rank_covariates(
     ----------
     estimator : RelativeEfficiencyEstimator
         It is cloned, and fitted twice for each column and once for all, with its own ``n_jobs``.
-    X, y, population_weight
+    X, y, population_weight, groups
         As for ``fit``.
     progress : bool or "auto", default "auto"
         ``"auto"`` shows a bar on standard error once a run has taken three seconds.
@@ -59,11 +64,19 @@ def rank_covariates(
     check_choice("progress", progress, ("auto", True, False))
     # One seed for all, so that the fits share their folds and resamples.
     seeded = clone(estimator).set_params(random_state=resolve_seed(estimator.random_state))
-    return rank_beside(seeded.fit(X, y, population_weight), X, y, population_weight, progress=progress)
+    with nullcontext() if progress else no_progress():
+        seeded.fit(X, y, population_weight, groups)
+    return rank_beside(seeded, X, y, population_weight, groups=groups, progress=progress)
 
 
 def rank_beside(
-    fitted: Any, X: Any, y: Any, population_weight: Any = None, *, progress: bool | str = "auto"
+    fitted: Any,
+    X: Any,
+    y: Any,
+    population_weight: Any = None,
+    *,
+    groups: Any = None,
+    progress: bool | str = "auto",
 ) -> pd.DataFrame:
     """The ranking, given the seeded fit to all the columns."""
     table, whole = as_table(X), record_of(fitted, "estimator")
@@ -72,14 +85,10 @@ def rank_beside(
     if len(columns) == 1:
         return pd.DataFrame([whole.with_limits() * 2], index=index, columns=RANKING_COLUMNS)
     subsets = [subset for column in columns for subset in (columns[[column]], np.delete(columns, column))]
-    fit = partial(_fit_quietly, clone(fitted).set_params(n_jobs=1), table, y, population_weight)
-    chunks = in_chunks(
-        subsets, n_jobs=fitted.n_jobs, title="Ranking covariates", unit="fit", progress=progress
+    fit = partial(_fit_quietly, clone(fitted).set_params(n_jobs=1), table, y, population_weight, groups)
+    fits = run_tasks(
+        fit, subsets, n_jobs=fitted.n_jobs, title="Ranking covariates", unit="fit", progress=progress
     )
-    fits: list[FitRecord] = []
-    with closing(chunks), Parallel(n_jobs=fitted.n_jobs) as parallel:
-        for chunk in chunks:
-            fits += parallel(delayed(fit)(subset) for subset in chunk)
     rows = []
     for alone, without in zip(fits[::2], fits[1::2], strict=True):
         added = paired_ratio(whole, without, nested=whole.slopes is not None)
@@ -87,8 +96,8 @@ def rank_beside(
     return pd.DataFrame(rows, index=index, columns=RANKING_COLUMNS).sort_values("alone", kind="stable")
 
 
-def _fit_quietly(template: Any, table: Any, y: Any, weights: Any, columns: Array) -> FitRecord:
+def _fit_quietly(template: Any, table: Any, y: Any, weights: Any, groups: Any, columns: Array) -> FitRecord:
     part = table.iloc[:, columns] if isinstance(table, pd.DataFrame) else table[:, columns]
     # The fit with all the columns has raised these warnings already.
     with notes_only():
-        return record_of(clone(template).fit(part, y, weights), "estimator")
+        return record_of(clone(template).fit(part, y, weights, groups), "estimator")

@@ -53,3 +53,13 @@ def test_an_outlier_does_not_buy_a_term_of_its_own():
     series, working = (AverageTreatmentEffect(adjustment=kind).fit(X, y) for kind in ("full", "working"))
     new = samples.continuous(5000, 2, seed=1)
     assert series.score(*new) >= working.score(*new) - 0.01
+
+
+def test_a_patient_on_a_knot_is_predicted_as_fitted():
+    """A step at a tied value must not fall to one side when the columns are standardised again."""
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        X = rng.integers(1, 10, (600, 1)) * 1.1
+        y = 2 * np.sign(X[:, 0] - np.median(X)) + rng.normal(size=600)
+        fitted = AverageTreatmentEffect(bias_correction=False).fit(X, y)
+        assert np.mean((y - fitted.prognostic_score(X)) ** 2) == approx(fitted.variance_adjusted_)

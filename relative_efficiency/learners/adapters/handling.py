@@ -1,30 +1,21 @@
-"""Handling other people's estimators: seeding them, looking inside them, and passing them weights."""
+"""Handling other people's estimators: seeding them, and looking inside them."""
 
 import copy
-import threading
-import warnings
 from typing import Any
 
 import numpy as np
-from sklearn import config_context
 from sklearn.base import clone
-from sklearn.compose import TransformedTargetRegressor
-from sklearn.ensemble import StackingClassifier, StackingRegressor, VotingClassifier, VotingRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
 
 from ...core.arrays import Array
 from ...text.messages import InputError
-from ...text.notes import Notes
 
 # These cannot overfit more than their number of slopes says.
 _LINEAR = {
     "LinearRegression", "Ridge", "RidgeCV", "LogisticRegression", "CoxPHSurvivalAnalysis",
     "LogisticAT", "LogisticIT", "LogisticSE",
 }  # fmt: skip
-# The warning filters belong to the whole process, so only one thread at a time may change them.
-_FILTERS = threading.RLock()
 
 
 def is_frozen(learner: Any) -> bool:
@@ -87,45 +78,6 @@ def is_linear(learner: Any) -> bool:
 def learner_name(learner: Any) -> str:
     model = type(final_step(learner)).__name__
     return model if final_step(learner) is learner else f"{type(learner).__name__} of {model}"
-
-
-def fit_foreign(learner: Any, X: Any, y: Array, weights: Array, notes: Notes) -> None:
-    options = {}
-    if weights.min() != weights.max() and not is_frozen(learner):
-        keyword = _weight_keyword(learner)
-        if keyword:
-            options[keyword] = np.asarray(weights / weights.mean())
-        else:
-            notes.add(
-                f"{learner_name(learner)} takes no weights: it was trained without them, and judged with "
-                "them."
-            )
-    # The weights go by name, which metadata routing would refuse.
-    with config_context(enable_metadata_routing=False):
-        if not comes_from(learner, "mord"):
-            learner.fit(X, y, **options)
-            return
-        with _FILTERS, warnings.catch_warnings():
-            # mord passes SciPy an option that it no longer wants.
-            warnings.filterwarnings("ignore", message=".*(disp|iprint).*")
-            learner.fit(X, y, **options)
-
-
-def _weight_keyword(learner: Any) -> str | None:
-    if isinstance(learner, Pipeline):
-        name, step = learner.steps[-1]
-        keyword = _weight_keyword(step)
-        return None if keyword is None else f"{name}__{keyword}"
-    if is_search(learner):
-        return _weight_keyword(learner.estimator)
-    if isinstance(learner, TransformedTargetRegressor):
-        return "sample_weight" if learner.regressor is None else _weight_keyword(learner.regressor)
-    if isinstance(learner, StackingRegressor | StackingClassifier | VotingRegressor | VotingClassifier):
-        # These take **fit_params, and hand the same keyword to every member.
-        members = [member for _, member in learner.estimators] + [getattr(learner, "final_estimator", None)]
-        keywords = {_weight_keyword(member) for member in members if member not in (None, "drop")}
-        return "sample_weight" if keywords == {"sample_weight"} else None
-    return "sample_weight" if has_fit_parameter(learner, "sample_weight") else None
 
 
 def checked_predictions(values: Any, learner: Any) -> Array:

@@ -18,13 +18,13 @@ from .handling import (
     checked_predictions,
     comes_from,
     final_step,
-    fit_foreign,
     has_own_steps,
     is_frozen,
     is_linear,
     is_search,
     learner_name,
 )
+from .metadata import fit_foreign
 
 MOST_LEVELS = 200
 
@@ -85,7 +85,14 @@ class ForeignScoreModel(Foreign, ScoreModel):
         if target.exposure is not None:
             weights = weights * target.exposure
         self.prepare(covariates, standardised=from_mord)
-        fit_foreign(self.model, self.columns(covariates), response, weights, notes)
+        fit_foreign(
+            self.model,
+            self.columns(covariates),
+            response,
+            weights=weights,
+            groups=covariates.groups,
+            notes=notes,
+        )
         if self.scores is not None and not from_mord and hasattr(self.model, "classes_"):
             self.scores = self._class_scores(target, self.scores)
         if classifier and not hasattr(self.model, "predict_proba"):
@@ -118,16 +125,3 @@ class ForeignScoreModel(Foreign, ScoreModel):
 def _is_classifier(learner: Any) -> bool:
     model = final_step(learner)
     return hasattr(model, "predict_proba") or (hasattr(model, "__sklearn_tags__") and is_classifier(model))
-
-
-class ConstantScore(ScoreModel):
-    """Stands in where a training fold has one outcome alone."""
-
-    slopes = 0
-    description = "the mean"
-
-    def fit(self, covariates: Covariates, target: Target, weights: Array, notes: Notes) -> None:
-        self.value = target.values[0]
-
-    def predict(self, covariates: Covariates) -> Array:
-        return np.full(len(covariates), self.value)

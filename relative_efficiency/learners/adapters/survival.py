@@ -16,7 +16,8 @@ from ...inputs.follow_up import FollowUp
 from ...text.messages import InputError
 from ...text.notes import Notes
 from ..series.cox import SurvivalModel
-from .handling import checked_predictions, comes_from, final_step, fit_foreign, is_search
+from .handling import checked_predictions, comes_from, final_step, is_search
+from .metadata import fit_foreign
 from .scores import Foreign
 
 _COX_MODELS = ("CoxPHSurvivalAnalysis", "CoxnetSurvivalAnalysis")
@@ -37,7 +38,9 @@ class ForeignSurvivalModel(Foreign, SurvivalModel):
         kind = type(final_step(self.model)).__name__
         self.prepare(covariates, standardised=kind in _COX_MODELS, drop_collinear=kind == _COX_MODELS[0])
         columns = self.columns(covariates)
-        fit_foreign(self.model, columns, follow_up.records(), weights, notes)
+        fit_foreign(
+            self.model, columns, follow_up.records(), weights=weights, groups=covariates.groups, notes=notes
+        )
         self.curves: CoxCurves | None = None
         model = final_step(self.model)
         # These models' own curves are Breslow's, but take the square of the rows to predict.
@@ -123,7 +126,8 @@ class DiscreteHazard(Foreign, SurvivalModel):
         failed = (fails[patients] & (period == last[patients])).astype(int)
         self.prepare(covariates, standardised=comes_from(self.model, "mord"))
         rows = self._with_period(take_rows(self.columns(covariates), patients), period)
-        fit_foreign(self.model, rows, failed, weights[patients], notes)
+        groups = None if covariates.groups is None else covariates.groups[patients]
+        fit_foreign(self.model, rows, failed, weights=weights[patients], groups=groups, notes=notes)
         marginal = CoxFit(RiskSets(follow_up.time, follow_up.event, weights), np.empty((len(weights), 0)))
         self.marginal = marginal.curves()
 
@@ -151,7 +155,7 @@ class DiscreteHazard(Foreign, SurvivalModel):
         # "Period p or later" gives a linear model a free baseline, and a tree a single split.
         later = (period[:, None] >= np.arange(1, len(self.edges))).astype(float)
         if isinstance(columns, pd.DataFrame):
-            added = {f"period>={number}": column for number, column in enumerate(later.T, start=2)}
+            added = {f"period {number} or later": column for number, column in enumerate(later.T, start=2)}
             return columns.reset_index(drop=True).rename(columns=str).assign(**added)
         return (
             sparse.hstack([columns, later], format="csr")
