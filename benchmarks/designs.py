@@ -226,3 +226,15 @@ class Counted:
 
 FIVE_LEVELS = (-2.0, -0.8, 0.3, 1.6)
 BENT = Continuous(5, lambda X: 0.4 * X[:, 0] + 0.35 * X[:, 1] ** 2 + 0.5 * X[:, 0] * X[:, 3])
+
+
+def steps_and_interactions(X: np.ndarray) -> np.ndarray:
+    high = X > [0.3, -0.4, 0, 0.1, -0.6]
+    return (
+        2.5 * (high[:, 0] & high[:, 1] & high[:, 3])
+        - 2 * (~high[:, 0] & high[:, 2] & high[:, 4])
+        + high[:, 4]
+    )
+
+
+STEPS = Continuous(5, steps_and_interactions)

@@ -43,6 +43,7 @@ class Analysis:
     learners: list[Any]
     slopes: int | None
     method: dict[str, str]
+    terms: list[str]
     alternative: Alternative | None
     score: Callable[[Sample], float] | None
     predict: Callable[[Covariates], Array] | None
@@ -200,10 +201,17 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         covariates = self._new_covariates(fitted_columns(X, getattr(self, "feature_names_in_", None)))
         return self._predictor(covariates.framed_as(self._frame_columns))
 
-    def summary(self) -> Summary:
-        """The result in words and figures, with the method and the notes."""
+    def summary(self, *, terms: bool = False) -> Summary:
+        """The result in words and figures, with the method and the notes.
+
+        Parameters
+        ----------
+        terms : bool, default False
+            Also print each term of the series or the working model, with its knots and powers in the
+            covariates' own units, for an analysis plan to prespecify.
+        """
         check_is_fitted(self)
-        return Summary(self.record_)
+        return Summary(self.record_, with_terms=terms)
 
     def plan(
         self,
@@ -387,6 +395,7 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
             effective_size=evidence.effective_size,
             covariates=tuple(column_names(table)),
             method={**analysis.method, "interval": inference.method},
+            terms=tuple(analysis.terms),
             notes=tuple(notes),
             slopes=analysis.slopes,
             alternative=analysis.alternative,

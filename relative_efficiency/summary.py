@@ -30,6 +30,7 @@ class Summary(Printable):
     """
 
     record: FitRecord
+    with_terms: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in the summary, as plain Python values that ``json`` can write."""
@@ -46,6 +47,7 @@ class Summary(Printable):
             "covariates": list(self.record.covariates),
             "answer": self._answer(),
             "method": dict(self.record.method),
+            "terms": list(self.record.terms),
             "notes": [str(note) for note in self.record.notes],
             "warnings": sorted({note.warning.__name__ for note in self.record.notes if note.warning}),
         }
@@ -113,8 +115,15 @@ class Summary(Printable):
             lead=self._answer(),
             table=table,
             facts=facts,
-            lists={"Notes": [*map(str, self.record.notes)]},
+            lists={"Terms of the model": self._terms(), "Notes": [*map(str, self.record.notes)]},
         )
+
+    def _terms(self) -> list[str]:
+        if not self.with_terms:
+            return []
+        return list(self.record.terms) or [
+            "None to list: only a series or working model fitted in sample has them."
+        ]
 
 
 def _share(value: float) -> str:

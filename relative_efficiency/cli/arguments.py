@@ -237,5 +237,6 @@ def _plan(parser: argparse.ArgumentParser) -> None:
 def _output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--rank", action="store_true", help="the gain of each covariate alone, and added to the rest")
+    add("--terms", action="store_true", help="the model's terms in full, with their knots and powers")
     add("--json", action="store_true", help="print JSON, and nothing else, on standard output")
     add("--report", metavar="OUT.html", help="write a self-contained page")

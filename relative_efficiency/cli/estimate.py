@@ -55,7 +55,7 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
         plan = None if design is None else TrialPlan(record, design, flag_wording)
         ranking = rank_beside(estimator, patients.X, patients.y, weights) if flags.rank else None
 
-    summary = _with_notes(estimator.summary(), patients.notes, raised)
+    summary = _with_notes(estimator.summary(terms=flags.terms), patients.notes, raised)
     used = summary.to_dict()["n_patients"]
     zero_weight = 0 if weights is None else int((weights == 0).sum())
     rows = patients.rows | {
@@ -98,7 +98,7 @@ def _with_notes(summary: Summary, reading: Notes, raised: list[warnings.WarningM
         if issubclass(warning.category, RelativeEfficiencyWarning) and str(warning.message) not in known:
             notes.add(str(warning.message), warning.category)
     worded = tuple(Note(in_flags(note.message), note.warning) for note in notes)
-    return Summary(replace(summary.record, notes=worded))
+    return replace(summary, record=replace(summary.record, notes=worded))
 
 
 def _as_unicode(value: Any) -> Any:

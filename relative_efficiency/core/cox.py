@@ -43,6 +43,11 @@ class RiskSets:
         periods = self.periods if shapes.any() else 1
         return np.cos(np.pi * np.outer((np.arange(periods) + 0.5) / periods, shapes))
 
+    def period_breaks(self) -> Array:
+        """A time between each period's last event and the next one's first."""
+        last = np.flatnonzero(np.diff(self.period))
+        return (self.times[last] + self.times[last + 1]) / 2
+
     def at_risk(self, values: Array, times: slice) -> Array:
         """Sums over the risk sets of ``times``. ``values`` begin at the first patient in any of them."""
         starts = self.first_at_risk[times] - self.first_at_risk[times.start]

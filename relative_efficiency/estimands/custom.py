@@ -102,6 +102,7 @@ class CustomEstimand(RelativeEfficiencyEstimator):
             learners=[],
             slopes=slopes,
             method=method,
+            terms=[],
             alternative=None,
             score=None,
             predict=None,

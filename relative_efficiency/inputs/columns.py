@@ -37,6 +37,7 @@ class NumericColumn:
     name: str
     fill: float
     indicator: bool = False
+    has_gaps: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -112,7 +113,7 @@ def _learn_numeric(column: pd.Series, name: str, notes: Notes) -> NumericColumn:
     indicator = _note_gaps(gaps, name, "mean", notes)
     # Clipping keeps a constant column constant, which rounding in its mean would not.
     fill = float(np.clip(present.mean(), present.min(), present.max())) if len(present) else 0.0
-    return NumericColumn(name, fill, indicator)
+    return NumericColumn(name, fill, indicator, has_gaps=bool(gaps.any()))
 
 
 def _note_gaps(gaps: Array, name: str, filler: str, notes: Notes) -> bool:

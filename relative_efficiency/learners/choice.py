@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..exceptions import OverfittingWarning
 from ..inputs.parameters import check_choice
 from ..text.messages import InputError, setting
@@ -11,15 +9,15 @@ from ..text.notes import Notes, listing, quoted
 from .adapters.handling import seeded_clone
 from .adapters.scores import ForeignScoreModel
 from .adapters.survival import adapt_survival_learner
-from .presets import PRESETS, preset
+from .ensemble import ScoreStack, SurvivalStack
+from .presets import forest, penalised
 from .score_models import Model, ScoreModel, Target
 from .series.censoring import CensoringByBic
+from .series.choice import series_model
 from .series.cox import CoxSeries, KaplanMeier, SurvivalModel
-from .series.least_squares import LinearSeries
-from .series.link_choice import SeriesOfEitherLink
-from .series.log_linear import LogLinearSeries
-from .series.proportional_odds import OrdinalSeries
-from .survival_presets import survival_preset
+from .survival_presets import SelectedCoxSeries, SurvivalForest
+
+PRESETS = ("regularized", "forest", "ensemble")
 
 
 def check_learner(name: str, learner: Any, extra: tuple[str, ...] = ()) -> None:
@@ -35,27 +33,30 @@ def is_series(learner: Any) -> bool:
     return learner is None or (isinstance(learner, str) and learner == "series")
 
 
-def score_model(learner: Any, working: bool, target: Target, guard: bool, seed: int) -> ScoreModel:
-    if is_series(learner) and target.exposure is not None:
-        return LogLinearSeries(not working)
+def score_model(learner: Any, target: Target, *, working: bool, guard: bool, seed: int) -> ScoreModel:
     if is_series(learner):
-        numbers = target.codes is None and not working
-        if numbers and target.values.min() >= 0 and len(np.unique(target.values)) > 2:
-            return SeriesOfEitherLink()
-        in_levels = target.few_levels or (working and target.codes is not None)
-        return OrdinalSeries(not working, guard) if in_levels else LinearSeries(not working)
-    description = None
-    if isinstance(learner, str):
-        learner, description = preset(learner, target.few_levels, len(target.values))
-    return ForeignScoreModel(seeded_clone(learner, seed), description)
+        return series_model(target, working=working, guard=guard)
+    if not isinstance(learner, str):
+        return ForeignScoreModel(seeded_clone(learner, seed))
+    if learner == "ensemble":
+        return ScoreStack(guard, seed)
+    if learner == "forest":
+        return ForeignScoreModel(seeded_clone(forest(len(target.values)), seed), "a random forest")
+    kind = "penalised proportional odds" if target.few_levels else "an elastic net"
+    return ForeignScoreModel(
+        seeded_clone(penalised(target.few_levels), seed), f"{kind}, tuned by cross-validation"
+    )
 
 
 def survival_model(learner: Any, horizon: float, seed: int) -> SurvivalModel:
     if is_series(learner):
         return CoxSeries(horizon)
-    if isinstance(learner, str):
-        return KaplanMeier() if learner == "kaplan-meier" else survival_preset(learner, horizon, seed)
-    return adapt_survival_learner(seeded_clone(learner, seed), horizon)
+    if not isinstance(learner, str):
+        return adapt_survival_learner(seeded_clone(learner, seed), horizon)
+    if learner == "kaplan-meier":
+        return KaplanMeier()
+    presets = {"regularized": SelectedCoxSeries, "forest": SurvivalForest, "ensemble": SurvivalStack}
+    return presets[learner](horizon, seed)
 
 
 def censoring_model(learner: Any, horizon: float, seed: int) -> SurvivalModel:

@@ -6,18 +6,18 @@ import mord
 import numpy as np
 from sklearn import config_context
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.ensemble import RandomForestRegressor, StackingRegressor
+from sklearn.ensemble import RandomForestRegressor
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import ElasticNetCV, LinearRegression
+from sklearn.linear_model import ElasticNetCV
 from sklearn.model_selection import KFold
 from sklearn.preprocessing import StandardScaler
 
 from ..core.arrays import Array
+from ..core.proportional_odds import ProportionalOdds, cumulative_probabilities
 from ..text.notes import Notes
 from .adapters.metadata import fit_foreign, ignoring
 from .cross_fitting import stratified_folds
 
-PRESETS = ("regularized", "forest", "ensemble")
 _PENALTIES = np.logspace(4, -1, 11)
 
 
@@ -52,49 +52,54 @@ class PenalisedOrdinalScore(RegressorMixin, BaseEstimator):
         self.scaler_ = StandardScaler().set_output(transform="default").fit(X)
         design = self.scaler_.transform(X)
         weights = np.ones(len(y)) if sample_weight is None else sample_weight
-        folds = stratified_folds(y, min(5, len(y)), self.random_state)
-        errors: list[float] = []
-        for penalty in _PENALTIES:
-            errors.append(0.0)
-            for train, test in folds:
-                fitted = _fit_mord(design[train], y[train], weights[train], penalty)
-                errors[-1] += weights[test] @ (y[test] - _expected_score(*fitted, design[test])) ** 2
-            # Weak penalties are the slow ones, and there is no need of them once the error is rising.
-            if len(errors) - np.argmin(errors) > 3:
-                break
-        self.alpha_ = float(_PENALTIES[np.argmin(errors)])
-        self.model_, self.scores_ = _fit_mord(design, y, weights, self.alpha_)
+        self.scores_, codes = np.unique(y, return_inverse=True)
+        self.alpha_, self.model_ = float(_PENALTIES[0]), None
+        if len(self.scores_) > 1:
+            self.alpha_ = _best_penalty(design, codes, self.scores_, weights, self.random_state)
+            self.model_ = mord.LogisticAT(alpha=self.alpha_)
+            fit_foreign(self.model_, design, codes, weights=weights, groups=None, notes=Notes())
         return self
 
     def predict(self, X: Any) -> Array:
-        return _expected_score(self.model_, self.scores_, self.scaler_.transform(X))
+        design = self.scaler_.transform(X)
+        if self.model_ is None:
+            return np.full(len(design), self.scores_[0])
+        return self.model_.predict_proba(design) @ self.scores_
 
 
-def _fit_mord(design: Array, y: Array, weights: Array, penalty: float) -> tuple[Any, Array]:
-    scores, codes = np.unique(y, return_inverse=True)
-    if len(scores) == 1:
-        return None, scores
-    model = mord.LogisticAT(alpha=penalty)
-    fit_foreign(model, design, codes, weights=weights, groups=None, notes=Notes())
-    return model, scores
+def _best_penalty(design: Array, codes: Array, scores: Array, weights: Array, seed: int | None) -> float:
+    """Cross-validate mord's model with our own solver, which fits all the folds at once."""
+    if design.shape[1] > len(design):
+        # A ridge penalty does not depend on the axes, and the patients span no more than this many.
+        vectors, lengths, _ = np.linalg.svd(design, full_matrices=False)
+        design = vectors * lengths
+    folds = stratified_folds(codes, min(5, len(codes)), seed)
+    training = np.tile(weights / weights.mean(), (len(folds), 1))
+    for row, (_, test) in zip(training, folds, strict=True):
+        row[test] = 0
+    errors: list[float] = []
+    start = None
+    for penalty in _PENALTIES:
+        # mord's loss is a sum over the patients, and ours a mean.
+        ridge = penalty / training.sum(axis=1).mean()
+        fits = ProportionalOdds(design, codes, len(scores), ridge).solve(training, start, tolerance=1e-8)
+        start = fits.parameters[0]
+        errors.append(0.0)
+        for parameters, (_, test) in zip(fits.parameters, folds, strict=True):
+            expected = scores[-1] - cumulative_probabilities(parameters, design[test]) @ np.diff(scores)
+            errors[-1] += weights[test] @ (scores[codes[test]] - expected) ** 2
+        # There is no need of weaker penalties once the error is rising.
+        if len(errors) - np.argmin(errors) > 3:
+            break
+    return float(_PENALTIES[np.argmin(errors)])
 
 
-def _expected_score(model: Any, scores: Array, design: Array) -> Array:
-    return np.full(len(design), scores[0]) if model is None else model.predict_proba(design) @ scores
+def penalised(few_levels: bool) -> BaseEstimator:
+    return PenalisedOrdinalScore() if few_levels else ElasticNetScore()
 
 
-def preset(name: str, few_levels: bool, patients: int) -> tuple[Any, str]:
-    """The unseeded learner of that name, and a phrase for it."""
-    regularized = PenalisedOrdinalScore() if few_levels else ElasticNetScore()
-    penalised = "penalised proportional odds" if few_levels else "an elastic net"
-    forest = RandomForestRegressor(200, min_samples_leaf=leaf_size(patients), max_features=0.5)
-    if name == "regularized":
-        return regularized, f"{penalised}, tuned by cross-validation"
-    if name == "forest":
-        return forest, "a random forest"
-    members = [("regularized", regularized), ("forest", forest.set_params(n_estimators=100))]
-    stack = StackingRegressor(members, LinearRegression(positive=True), cv=KFold(3, shuffle=True))
-    return stack, f"a stack of {penalised} and a random forest"
+def forest(patients: int, trees: int = 200) -> RandomForestRegressor:
+    return RandomForestRegressor(trees, min_samples_leaf=leaf_size(patients), max_features=0.5)
 
 
 def leaf_size(patients: int) -> int:

@@ -43,6 +43,17 @@ class Target:
     def few_levels(self) -> bool:
         return self.level_scores is not None and len(self.level_scores) <= FEW_LEVELS
 
+    @property
+    def strata(self) -> Array:
+        """What the folds balance: the level, or for counts whether there is any event."""
+        if self.exposure is not None:
+            return self.values > 0
+        return (
+            self.codes
+            if self.codes is not None and self.few_levels
+            else np.zeros(len(self.values), dtype=int)
+        )
+
 
 @dataclass(frozen=True)
 class InSample:

@@ -18,17 +18,11 @@ from .adapters.metadata import ignoring
 from .adapters.survival import ForeignSurvivalModel
 from .cross_fitting import stratified_folds
 from .presets import leaf_size
-from .series.cox import CoxSeries, KaplanMeier, SurvivalModel
+from .series.cox import CoxSeries, SurvivalModel
 
 # Every node of a survival tree stores a curve, so the forest sees few distinct times.
 _FOREST_TIMES = 40
 _FEWEST_EVENTS_TO_TUNE = 6
-
-
-def survival_preset(name: str, horizon: float, seed: int) -> SurvivalModel:
-    return {"regularized": SelectedCoxSeries, "forest": SurvivalForest, "ensemble": SurvivalStack}[name](
-        horizon, seed
-    )
 
 
 class SelectedCoxSeries(SurvivalModel):
@@ -112,50 +106,3 @@ class SurvivalForest(ForeignSurvivalModel):
         return super().survival(
             covariates, np.searchsorted(self.grid.times, times, side="right").astype(float)
         )
-
-
-class SurvivalStack(SurvivalModel):
-    """The mix of the other two presets' curves with the least cross-validated Brier score."""
-
-    description = "a stack of the selected Cox series and a random survival forest"
-
-    def __init__(self, horizon: float, seed: int) -> None:
-        self.horizon, self.seed = horizon, seed
-
-    def fit(self, covariates: Covariates, follow_up: FollowUp, weights: Array, notes: Notes) -> None:
-        self.members = self._fit_members(covariates, follow_up, weights, notes)
-        cut = follow_up.cut(self.horizon)
-        self.forest_share = 0.5
-        if cut.event.sum() < _FEWEST_EVENTS_TO_TUNE:
-            return
-        times = make_grid(cut.time[cut.event], 10).edges
-        curves = np.empty((2, len(times), len(weights)))
-        for train, test in stratified_folds(cut.event, 3, self.seed):
-            members = self._fit_members(covariates.take(train), follow_up.take(train), weights[train], notes)
-            for curve, member in zip(curves, members, strict=True):
-                curve[:, test] = member.survival(covariates.take(test), times)
-        censoring = KaplanMeier()
-        censoring.fit(covariates, follow_up.censoring(self.horizon), weights, notes)
-        alive = (cut.time > times[:, None]) | (~cut.event & (cut.time >= times[:, None]))
-        seen_until = np.nextafter(np.minimum(cut.time, times[:, None]), -np.inf)
-        uncensored = censoring.survival(covariates, seen_until.ravel()).reshape(alive.shape)
-        known = weights * (alive | cut.event) / np.maximum(uncensored, 0.05)
-        gap = curves[1] - curves[0]
-        self.forest_share = float(
-            np.clip((known * gap * (alive - curves[0])).sum() / ((known * gap**2).sum() + 1e-12), 0, 1)
-        )
-
-    def survival(self, covariates: Covariates, times: Array) -> Array:
-        series, forest = (member.survival(covariates, times) for member in self.members)
-        return (1 - self.forest_share) * series + self.forest_share * forest
-
-    def _fit_members(
-        self, covariates: Covariates, follow_up: FollowUp, weights: Array, notes: Notes
-    ) -> list[SurvivalModel]:
-        members = [
-            SelectedCoxSeries(self.horizon, self.seed),
-            SurvivalForest(self.horizon, self.seed, trees=50),
-        ]
-        for member in members:
-            member.fit(covariates, follow_up, weights, notes)
-        return members

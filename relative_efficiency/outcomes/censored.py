@@ -83,6 +83,7 @@ class CensoredAnalysis:
             learners=[model.learner for model in fitted.models],
             slopes=fitted.slopes,
             method=method,
+            terms=fitted.written_out(),
             alternative=alternative,
             score=partial(scorer.share_removed, fitted.models, marginal, walker.grid.times, seed),
             predict=partial(risk_by, horizon, fitted.models),

@@ -37,7 +37,7 @@ class CountAnalysis(ScoreFitting):
         # Learners see time in units of the mean exposure, so that the user's unit cannot matter.
         unit = float(counts.exposure.mean())
         target = Target(counts.count * unit / counts.exposure, exposure=counts.exposure / unit)
-        folds = self._folds(sample, counts.count > 0, seed)
+        folds = self._folds(sample, target, seed)
         if folds is None:
             fitted, variances = self._in_sample(sample, target, moments, seed, notes)
         else:
@@ -65,6 +65,7 @@ class CountAnalysis(ScoreFitting):
             learners=[model.learner for model in fitted.models],
             slopes=fitted.slopes,
             method=method,
+            terms=fitted.written_out(),
             alternative=RateShift(
                 rate=moments.rate,
                 follow_up=moments.trial_time,

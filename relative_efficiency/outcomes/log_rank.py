@@ -21,6 +21,7 @@ from ..learners.choice import describe_correction, note_overfitting
 from ..learners.cross_fitting import CrossFit
 from ..learners.series.cox import SurvivalModel
 from ..learners.series.linear_start import LinearStart, linear_start
+from ..learners.series.wording import write_terms
 from ..planning.advice import note_heavy_loss
 from ..text.messages import InputError, named, setting
 from ..text.notes import Notes, counted
@@ -183,6 +184,7 @@ class LogRankAnalysis:
             learners=[model.learner for model in fitted.models],
             slopes=slopes,
             method=method,
+            terms=write_terms(regression.start, []) if regression else fitted.written_out(),
             alternative=alternative,
             score=partial(scorer.share_removed, fitted.models, regression, seed),
             predict=regression.predict

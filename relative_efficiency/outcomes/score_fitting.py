@@ -21,12 +21,14 @@ class ScoreFitting:
     bias_correction: bool
     n_jobs: int | None
 
-    def _folds(self, sample: Sample, strata: Array, seed: int) -> Folds | None:
+    def _folds(self, sample: Sample, target: Target, seed: int) -> Folds | None:
         plain = is_series(self.learner)
-        return make_folds(self.cv, sample.covariates, strata, in_sample_by_default=plain, seed=seed)
+        return make_folds(self.cv, sample.covariates, target.strata, in_sample_by_default=plain, seed=seed)
 
     def _model(self, target: Target, seed: int) -> ScoreModel:
-        return score_model(self.learner, self.adjustment == "working", target, self.bias_correction, seed)
+        return score_model(
+            self.learner, target, working=self.adjustment == "working", guard=self.bias_correction, seed=seed
+        )
 
     def _train(self, sample: Sample, target: Target, seed: int, rows: Array, notes: Notes) -> ScoreModel:
         target = target.take(rows)

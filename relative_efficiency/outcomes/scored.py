@@ -65,12 +65,7 @@ class ScoredAnalysis(ScoreFitting):
 
     def analyse(self, sample: Sample, outcome: ScoredOutcome, seed: int, notes: Notes) -> Analysis:
         target = outcome.target
-        strata = (
-            target.codes
-            if target.codes is not None and target.few_levels
-            else np.zeros(len(sample), dtype=int)
-        )
-        folds = self._folds(sample, strata, seed)
+        folds = self._folds(sample, target, seed)
         if folds is None:
             fitted, variances, index = self._in_sample(sample, outcome, seed, notes)
         else:
@@ -90,6 +85,7 @@ class ScoredAnalysis(ScoreFitting):
             learners=[model.learner for model in fitted.models],
             slopes=fitted.slopes,
             method=method,
+            terms=fitted.written_out(),
             alternative=outcome.alternative(Prognosis(index, sample.weights)),
             score=partial(_share_removed, fitted.models, outcome.rescore, mean),
             predict=partial(_expected_score, fitted.models, falling),

@@ -27,6 +27,7 @@ class FitRecord:
     effective_size: float
     covariates: tuple[str, ...]
     method: dict[str, str]
+    terms: tuple[str, ...]
     notes: tuple[Note, ...]
     # What a trial must estimate, or None for a fitted score that it can reuse.
     slopes: int | None

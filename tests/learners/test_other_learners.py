@@ -15,7 +15,14 @@ from sksurv.linear_model import CoxnetSurvivalAnalysis, CoxPHSurvivalAnalysis
 from sksurv.svm import FastSurvivalSVM
 from sksurv.tree import SurvivalTree
 
-from relative_efficiency import AverageTreatmentEffect, MannWhitney, OverfittingWarning, RiskDifference
+from relative_efficiency import (
+    AverageTreatmentEffect,
+    HazardRatio,
+    MannWhitney,
+    OverfittingWarning,
+    RateRatio,
+    RiskDifference,
+)
 from tests import samples
 from tests.samples import PLUG_IN, figures
 
@@ -58,7 +65,7 @@ def test_mord_on_awkward_columns_gives_the_working_model():
     [
         *(
             (kind, name)
-            for kind in (AverageTreatmentEffect, MannWhitney, RiskDifference)
+            for kind in (AverageTreatmentEffect, MannWhitney, RiskDifference, HazardRatio, RateRatio)
             for name in ("regularized", "forest", "ensemble")
         ),
         (MannWhitney, LogisticRegression()),

@@ -16,6 +16,8 @@ from ...core.arrays import Array
 _MOST_PAIRED = 30
 _LARGEST_TENSOR = 500
 _ROWS_FOR_FINER_KNOTS = [1_000, 4_000, 16_000]
+# In standard deviations.
+BEND_REACH = 6
 
 
 class Factor(NamedTuple):
@@ -26,17 +28,20 @@ class Factor(NamedTuple):
     parameter: float = 1.0
     slopes: tuple[float, ...] = ()
 
+    @property
+    def reach(self) -> int:
+        """Outliers are pulled in this far, so that a high power does not just fit one patient."""
+        return 4 if self.parameter <= 2 else 3
+
     def values(self, design: Array) -> Array:
         column = design @ self.slopes if self.slopes else design[:, self.column]
         if self.kind == "linear":
             return column
         if self.kind == "bend":
-            return np.abs(np.clip(column, -6, 6) - self.parameter)
+            return np.abs(np.clip(column, -BEND_REACH, BEND_REACH) - self.parameter)
         if self.kind == "step":
             return np.sign(column - self.parameter)
-        # Outliers are pulled in, so that a high power does not just fit one patient.
-        reach = 4 if self.parameter <= 2 else 3
-        tamed = result = np.clip(column, -reach, reach)
+        tamed = result = np.clip(column, -self.reach, self.reach)
         for _ in range(int(self.parameter) - 1):
             result = result * tamed
         return result

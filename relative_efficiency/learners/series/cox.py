@@ -15,9 +15,9 @@ from ...inputs.follow_up import FollowUp
 from ...text.notes import Notes, listing
 from ..score_models import Model
 from .basis import Term, extend
-from .least_squares import describe_series
 from .linear_start import linear_start, note_thin_data
 from .search import Step, select_terms
+from .wording import describe_series, write_terms, write_waves
 
 
 class SurvivalModel(Model):
@@ -79,6 +79,7 @@ class CoxSeries(SurvivalModel):
         elif not fit.converged:
             notes.add("The Cox model did not converge. Try fewer covariates.", ConvergenceWarning)
         self.curves = fit.curves()
+        self.period_breaks = risk_sets.period_breaks()
         self.slopes = len(fit.slopes)
         self.description = describe_series("Cox regression", self.start.names, self.terms, True)
         # With thousands of events, and hundreds for each slope, no one patient moves the model much.
@@ -90,6 +91,12 @@ class CoxSeries(SurvivalModel):
 
     def survival(self, covariates: Covariates, times: Array) -> Array:
         return self.curves.survival(self.columns_fitted(covariates), times)
+
+    def written_out(self) -> list[str]:
+        lines = write_terms(self.start, self.terms)
+        if any(term.shape for term in self.terms):
+            lines.append(write_waves(self.period_breaks))
+        return lines
 
 
 def _select(start: CoxFit, design: Array, follow_up: FollowUp, weights: Array, room: float) -> list[Term]:

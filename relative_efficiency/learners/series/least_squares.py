@@ -8,11 +8,12 @@ import numpy as np
 from ...core.arrays import Array, effective_size, weighted_mean
 from ...core.least_squares import LinearFit, fit_least_squares, leverages
 from ...inputs.covariates import Covariates
-from ...text.notes import Notes, counted
+from ...text.notes import Notes
 from ..score_models import InSample, ScoreModel, Target
 from .basis import Term, extend
 from .linear_start import linear_start, note_thin_data
 from .search import Step, select_terms
+from .wording import describe_series, write_terms
 
 
 @dataclass(frozen=True)
@@ -59,17 +60,6 @@ def fit_series(
     return SeriesFit(terms, fit), residuals
 
 
-def describe_series(start: str, names: list[str], terms: list[Term], searched: bool) -> str:
-    model = f"{start} on {counted(len(names), 'column')}"
-    if not searched:
-        return model
-    labels = list(dict.fromkeys(term.describe(names) for term in terms))
-    added = ", ".join(labels[:6]) + (" and more" if len(labels) > 6 else "")
-    if not terms:
-        return f"{model}; the series added no further term"
-    return f"{model}; the series added {counted(len(terms), 'term')} ({added})"
-
-
 class LinearSeries(ScoreModel):
     identity_link = True
 
@@ -93,3 +83,6 @@ class LinearSeries(ScoreModel):
 
     def predict(self, covariates: Covariates) -> Array:
         return self.series.predict(self.start(covariates))
+
+    def written_out(self) -> list[str]:
+        return write_terms(self.start, self.series.terms)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ...core.arrays import Array, effective_size
 from ...core.standardise import Standardiser, standardise
 from ...exceptions import SmallSampleWarning
-from ...inputs.covariates import Covariates
+from ...inputs.covariates import Covariates, Encoding
 from ...text.messages import InputError, named, setting
 from ...text.notes import Notes, counted, listing
 
@@ -15,10 +15,23 @@ _CURE = (
 )
 
 
+class TooManyColumnsError(InputError):
+    """An unpenalised model cannot be fitted. A stack goes on without it."""
+
+
 @dataclass(frozen=True)
 class LinearStart:
     standardiser: Standardiser
     names: list[str]
+    encoding: Encoding
+
+    @property
+    def centres(self) -> Array:
+        return self.standardiser.centre[self.standardiser.kept]
+
+    @property
+    def scales(self) -> Array:
+        return self.standardiser.scale[self.standardiser.kept]
 
     def __call__(self, covariates: Covariates) -> Array:
         return self.standardiser(covariates.numbers())
@@ -28,7 +41,7 @@ def linear_start(covariates: Covariates, weights: Array, notes: Notes) -> tuple[
     """The standardised columns that are not redundant, if the patients can bear so many."""
     names = covariates.names
     if len(names) > MOST_SLOPES:
-        raise InputError(
+        raise TooManyColumnsError(
             f"X has {len(names):,} columns, past the limit of {MOST_SLOPES:,} for an unpenalised model. "
             f"{_CURE}"
         )
@@ -40,14 +53,16 @@ def linear_start(covariates: Covariates, weights: Array, notes: Notes) -> tuple[
             problem += (
                 f" of effective size {size:.1f}. Make {named('population_weight')} more even, if you can"
             )
-        raise InputError(f"Too many columns for the rows: {problem}. {_CURE}")
+        raise TooManyColumnsError(f"Too many columns for the rows: {problem}. {_CURE}")
     for columns, reason in (
         (standardiser.constant, "constant"),
         (standardiser.collinear, "collinear with earlier columns"),
     ):
         if len(columns):
             notes.add(f"Left out as {reason}: {listing([names[column] for column in columns], 20)}.")
-    return design, LinearStart(standardiser, [names[column] for column in standardiser.kept])
+    return design, LinearStart(
+        standardiser, [names[column] for column in standardiser.kept], covariates.encoding
+    )
 
 
 def note_thin_data(count: float, what: str, columns: int, least_per_column: int, notes: Notes) -> None:

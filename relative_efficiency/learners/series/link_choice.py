@@ -38,6 +38,9 @@ class SeriesOfEitherLink(ScoreModel):
     def predict(self, covariates: Covariates) -> Array:
         return self.chosen.predict(covariates)
 
+    def written_out(self) -> list[str]:
+        return self.chosen.written_out()
+
     @property
     def learner(self) -> Any:
         return self.chosen

@@ -13,9 +13,9 @@ from ...inputs.covariates import Covariates
 from ...text.notes import Notes, listing
 from ..score_models import InSample, ScoreModel, Target
 from .basis import Term, extend
-from .least_squares import describe_series
 from .linear_start import linear_start, note_thin_data
 from .search import Step, select_terms
+from .wording import describe_series, write_terms
 
 
 class LogLinearSeries(ScoreModel):
@@ -56,6 +56,9 @@ class LogLinearSeries(ScoreModel):
     def predict(self, covariates: Covariates) -> Array:
         predictor = self.parameters[0] + extend(self.start(covariates), self.terms) @ self.parameters[1:]
         return np.exp(np.minimum(predictor, self.highest))
+
+    def written_out(self) -> list[str]:
+        return write_terms(self.start, self.terms)
 
     def _note_doubts(self, fit: PoissonFit, design: Array, weights: Array, notes: Notes) -> None:
         shares = weights * fit.means / (weights @ fit.means)

@@ -18,9 +18,10 @@ from ...inputs.covariates import Covariates
 from ...text.notes import Notes, counted, listing
 from ..score_models import InSample, ScoreModel, Target
 from .basis import Term, extend
-from .least_squares import SeriesFit, describe_series, fit_series
+from .least_squares import SeriesFit, fit_series
 from .linear_start import linear_start, note_thin_data
 from .search import Step, select_terms
+from .wording import describe_series, write_term, write_terms
 
 
 class OrdinalSeries(ScoreModel):
@@ -85,6 +86,13 @@ class OrdinalSeries(ScoreModel):
             self.top + cumulative_probabilities(self.parameters, extend(design, self.terms)) @ self.steps
         )
         return prediction + self.correction.predict(design) if self.correction else prediction
+
+    def written_out(self) -> list[str]:
+        lines = write_terms(self.start, self.terms)
+        if self.correction:
+            added = "".join(f"; {write_term(self.start, term)}" for term in self.correction.terms)
+            lines.append(f"Then least squares of the score's residuals on the linear terms{added}")
+        return lines
 
     @staticmethod
     def _solve(
