@@ -1,13 +1,19 @@
-"""One replicate of the double bootstrap: many trials from one resample, in constant memory."""
+"""One replicate of the double bootstrap: many trials from one resample, in bounded memory."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import cache
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .arrays import Array
-from .trials import Trials
+from .control_variates import simulated_variances
+from .trials import TrialBatch, Trials
+from .variances import SMALLEST_RATIO
+
+_TRIALS_HELD = 20_000
 
 
 class EstimatorError(ValueError):
@@ -20,78 +26,95 @@ class EstimatorError(ValueError):
 
 @dataclass(frozen=True)
 class Replicate:
-    """Variances over the trials with finite estimates. ``noise`` is their ratio's Monte Carlo variance."""
+    """Variances over the trials with finite estimates.
+
+    ``noise`` is their ratio's Monte Carlo variance, and ``plain_noise`` what it would be with no controls.
+    """
 
     unadjusted: float
     adjusted: float
     noise: float
+    plain_noise: float
     failed: int
 
     @property
     def usable(self) -> bool:
         return self.unadjusted > 0
 
+    @property
+    def ratio(self) -> float:
+        return max(self.adjusted / self.unadjusted, SMALLEST_RATIO) if self.usable else np.nan
+
+
+class Source(IntEnum):
+    """Whom a run's trials are drawn from. Each has a stream of seeds of its own."""
+
+    PATIENTS = 0
+    RESAMPLE = 1
+    PILOT = 2
+
 
 @dataclass(frozen=True)
 class Simulation:
     trials: Trials
     weights: Array
-    count: int
-    size: int
-    allocation: float
+    batch: TrialBatch
     seed: int
 
-    def run(self, number: int, resample: bool) -> Replicate:
-        """The seed depends on the arguments alone, so no schedule of the work can change the result."""
-        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(int(resample), number)))
-        everyone = len(self.weights)
-        patients = rng.integers(everyone, size=everyone) if resample else np.arange(everyone)
-        moments = _Moments()
-        batches = self.trials.simulate(
-            patients, self.weights[patients], self.count, self.size, self.allocation, rng
-        )
+    def with_count(self, count: int) -> "Simulation":
+        return replace(self, batch=replace(self.batch, count=count))
+
+    def run(self, task: tuple[Source, int]) -> Replicate:
+        """The seed depends on the task alone, so no schedule of the work can change the result."""
+        patients, rng = self.draw_patients(task)
+        rounds = -(-self.batch.count // _TRIALS_HELD)
+        counts = [(self.batch.count + number) // rounds for number in range(rounds)]
         # The matrices are small: threads would slow them, and could change their rounding.
         with _thread_pools().limit(limits=1, user_api="blas"):
-            for batch in batches:
-                moments.add(np.array(batch))
-        return moments.replicate(self.count)
+            return pooled([self._round(patients, count, rng) for count in counts])
+
+    def draw_patients(self, task: tuple[Source, int]) -> tuple[Array, np.random.Generator]:
+        source, number = task
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(int(source), number)))
+        everyone = len(self.weights)
+        return np.arange(everyone) if source == Source.PATIENTS else rng.integers(
+            everyone, size=everyone
+        ), rng
+
+    def _round(self, patients: Array, count: int, rng: np.random.Generator) -> Replicate:
+        parts = list(
+            self.trials.simulate(patients, self.weights[patients], replace(self.batch, count=count), rng)
+        )
+        # A trial with an empty arm is not yielded, and counts as failed.
+        finite = sum(int(np.isfinite(estimates).all(axis=1).sum()) for estimates, _ in parts)
+        unusable = Replicate(0.0, 0.0, 0.0, 0.0, count - finite)
+        if finite < 2:
+            return unusable
+        estimates, controls = map(np.vstack, zip(*parts, strict=True))
+        found = simulated_variances(estimates, controls)
+        unadjusted, adjusted = found.variances.tolist()
+        if unadjusted <= 0:
+            return unusable
+        gradient = np.array([-adjusted / unadjusted, 1.0]) / unadjusted
+        noise, plain_noise = (
+            float(np.var(errors @ gradient) / len(errors)) for errors in (found.errors, found.plain_errors)
+        )
+        return Replicate(unadjusted, adjusted, noise, plain_noise, count - finite)
+
+
+def pooled(replicates: Sequence[Replicate]) -> Replicate:
+    """Runs of equal length on the same patients, as one."""
+    usable, failed = [each for each in replicates if each.usable], sum(each.failed for each in replicates)
+    share = 1 / max(len(usable), 1)
+    return Replicate(
+        unadjusted=share * sum(each.unadjusted for each in usable),
+        adjusted=share * sum(each.adjusted for each in usable),
+        noise=share**2 * sum(each.noise for each in usable),
+        plain_noise=share**2 * sum(each.plain_noise for each in usable),
+        failed=failed,
+    )
 
 
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
-
-
-class _Moments:
-    """Running sums of the pairs of estimates, taken about the first batch's mean to keep their digits."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self.origin, self.first, self.second, self.fourth = (
-            np.zeros(2),
-            np.zeros(2),
-            np.zeros(2),
-            np.zeros((2, 2)),
-        )
-
-    def add(self, estimates: Array) -> None:
-        estimates = estimates[:, np.isfinite(estimates).all(axis=0)]
-        if not estimates.size:
-            return
-        if not self.count:
-            self.origin = np.median(estimates, axis=1)
-        centred = estimates - self.origin[:, None]
-        squares = centred**2
-        self.count += estimates.shape[1]
-        self.first += centred.sum(axis=1)
-        self.second += squares.sum(axis=1)
-        self.fourth += squares @ squares.T
-
-    def replicate(self, attempted: int) -> Replicate:
-        failed = attempted - self.count
-        unadjusted, adjusted = (self.second - self.first**2 / max(self.count, 1)) / max(self.count - 1, 1)
-        if self.count < 2 or unadjusted <= 0:
-            return Replicate(0.0, 0.0, 0.0, failed)
-        gradient = np.array([-adjusted / unadjusted, 1.0]) / unadjusted
-        noise = gradient @ self.fourth @ gradient / self.count**2
-        return Replicate(float(unadjusted), float(adjusted), float(noise), failed)

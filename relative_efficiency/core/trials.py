@@ -2,34 +2,41 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from .arrays import Array, blocks
 from .contrasts import Contrast
-from .proportional_odds import RIDGE, ProportionalOdds
+from .control_variates import arm_imbalance, whitened
+from .least_squares import fit_least_squares
+from .proportional_odds import RIDGE, ProportionalOdds, cumulative_probabilities
 
 # A batch of this many counts stays in the processor's cache.
 _CELLS_PER_BATCH = 2**16
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrialBatch:
+    """``count`` trials of ``size`` patients, each treated with probability ``allocation``."""
+
+    count: int
+    size: int
+    allocation: float
+    with_controls: bool
 
 
 class Trials(Protocol):
     """A pair of estimators that can be run on trials drawn from the external patients."""
 
     def simulate(
-        self,
-        patients: Array,
-        weights: Array,
-        count: int,
-        size: int,
-        allocation: float,
-        rng: np.random.Generator,
+        self, patients: Array, weights: Array, batch: TrialBatch, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Array]]:
-        """Yield batches of unadjusted and adjusted estimates, from ``count`` trials in all.
+        """Yield, some trials at a time, their unadjusted and adjusted estimates and their control variates.
 
-        Each trial draws ``size`` of ``patients`` (row numbers) with replacement, in proportion to their
-        ``weights``, and treats each with probability ``allocation``.
+        Both have a row for each trial with patients in both arms. A trial draws from the rows
+        ``patients`` with replacement, in proportion to their ``weights``.
         """
 
 
@@ -39,6 +46,10 @@ class EstimatorPair(ABC):
     @abstractmethod
     def estimate(self, treated: Array, control: Array) -> tuple[Array, Array]:
         """Unadjusted and adjusted estimates from counts, with a row for each trial."""
+
+    @abstractmethod
+    def influence(self, weights: Array) -> Array:
+        """Each row's influence on the two estimates, up to a constant: its score, and its residual."""
 
 
 class LinearPair(EstimatorPair):
@@ -56,6 +67,10 @@ class LinearPair(EstimatorPair):
         centre = both @ self.design / both.sum(axis=1, keepdims=True)
         (plain_1, fitted_1), (plain_0, fitted_0) = self._arm(treated, centre), self._arm(control, centre)
         return plain_1 - plain_0, fitted_1 - fitted_0
+
+    def influence(self, weights: Array) -> Array:
+        fitted = fit_least_squares(self.design, self.outcome, weights).predict(self.design)
+        return np.column_stack([self.outcome, self.outcome - fitted])
 
     def _arm(self, counts: Array, centre: Array) -> tuple[Array, Array]:
         shares = counts / counts.sum(axis=1, keepdims=True)
@@ -91,14 +106,22 @@ class OrdinalPair(EstimatorPair):
             fitted.append(np.where(solution.converged[:, None], cdf, np.nan))
         return self.contrast.on_test_scale(*plain), self.contrast.on_test_scale(*fitted)
 
+    def influence(self, weights: Array) -> Array:
+        below = self.problem.below
+        errors = below - cumulative_probabilities(self.start, self.problem.design)
+        # With a level absent the log odds ratio has no scores, as its trials have no estimates.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            steps = np.diff(self.contrast.level_scores(weights @ below / weights.sum()))
+            return np.column_stack([below @ steps, errors @ steps])
+
 
 class WorkingModelTrials:
     """Trials for an ordinal outcome's ``contrast``, or for a difference in means where there is none."""
 
     def __init__(self, design: Array, outcome: Array, contrast: Contrast | None = None) -> None:
-        distinct, self.row_of_patient = np.unique(
-            np.column_stack([design, outcome]), axis=0, return_inverse=True
-        )
+        distinct, row_of_patient = np.unique(np.column_stack([design, outcome]), axis=0, return_inverse=True)
+        # NumPy 2.0.0 gives this a second axis.
+        self.row_of_patient = row_of_patient.ravel()
         self.design, self.outcome = distinct[:, :-1], distinct[:, -1]
         self.contrast = contrast
 
@@ -109,33 +132,29 @@ class WorkingModelTrials:
         return OrdinalPair(self.design[rows], codes[rows], codes.max() + 1, self.contrast, weights)
 
     def simulate(
-        self,
-        patients: Array,
-        weights: Array,
-        count: int,
-        size: int,
-        allocation: float,
-        rng: np.random.Generator,
+        self, patients: Array, weights: Array, batch: TrialBatch, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Array]]:
         rows, cell = np.unique(self.row_of_patient[patients], return_inverse=True)
         mass = np.bincount(cell, weights) / weights.sum()
         pair = self.pair(rows, mass)
+        controls = whitened(pair.influence(mass), mass) if batch.with_controls else np.empty((len(rows), 0))
         # Drawing patients one by one beats a multinomial until each row is drawn many times over.
-        one_by_one = weights.min() == weights.max() and size < 24 * len(rows)
+        one_by_one = weights.min() == weights.max() and batch.size < 24 * len(rows)
         width = max(len(rows), self.design.shape[1] ** 2, 32)
-        for batch in blocks(count, width, max(_CELLS_PER_BATCH, 8 * width)):
-            treated = rng.binomial(size, allocation, batch.stop - batch.start)
-            usable = (treated > 0) & (treated < size)
-            estimates = np.full((2, len(treated)), np.nan)
-            if usable.any():
-                arms = [
-                    _tally(cell, len(rows), sizes, rng)
-                    if one_by_one
-                    else np.array([rng.multinomial(int(each), mass) for each in sizes])
-                    for sizes in (treated[usable], size - treated[usable])
-                ]
-                estimates[:, usable] = pair.estimate(arms[0].astype(float), arms[1].astype(float))
-            yield estimates[0], estimates[1]
+        for part in blocks(batch.count, width, max(_CELLS_PER_BATCH, 8 * width)):
+            drawn = rng.binomial(batch.size, batch.allocation, part.stop - part.start)
+            drawn = drawn[(drawn > 0) & (drawn < batch.size)]
+            if not len(drawn):
+                continue
+            sizes = drawn, batch.size - drawn
+            treated, control = (
+                (_tally(cell, len(rows), each, rng) if one_by_one else rng.multinomial(each, mass)).astype(
+                    float
+                )
+                for each in sizes
+            )
+            estimates = np.column_stack(pair.estimate(treated, control))
+            yield estimates, arm_imbalance(treated @ controls, control @ controls, *sizes)
 
 
 def _tally(cell: Array, cells: int, sizes: Array, rng: np.random.Generator) -> Array:

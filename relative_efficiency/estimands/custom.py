@@ -1,25 +1,19 @@
 """Any pair of estimators that the user can write as functions of one trial."""
 
-import pickle
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..base import Analysis, RelativeEfficiencyEstimator
-from ..core.arrays import Array, blocks
-from ..core.resampling import EstimatorError
+from ..core.arrays import Array
 from ..core.standardise import standardise
 from ..core.trials import Trials
-from ..inputs.covariates import take_rows
+from ..inference.function_trials import FunctionTrials, TrialEstimator, function_name
 from ..inputs.sample import Sample
 from ..inputs.values import OUTCOME, as_floats, factorise, refuse_gaps
 from ..text.messages import InputError
 from ..text.notes import Notes
-
-TrialEstimator = Callable[[Any, Array, Any], float]
 
 
 class CustomEstimand(RelativeEfficiencyEstimator):
@@ -91,7 +85,9 @@ class CustomEstimand(RelativeEfficiencyEstimator):
 
     def _analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:
         method = {
-            "adjustment": f"the function {_name(self.adjusted)}, against {_name(self.unadjusted)}",
+            "adjustment": (
+                f"the function {function_name(self.adjusted)}, against {function_name(self.unadjusted)}"
+            ),
             "bias_correction": "in-sample optimism removed, as the resamples measure it"
             if self.bias_correction
             else "none",
@@ -107,7 +103,7 @@ class CustomEstimand(RelativeEfficiencyEstimator):
             score=None,
             predict=None,
             outcomes=_outcome_codes(sample.y),
-            definition=(_name(self.unadjusted),),
+            definition=(function_name(self.unadjusted),),
         )
 
     def _trials(self, sample: Sample) -> Trials:
@@ -116,70 +112,11 @@ class CustomEstimand(RelativeEfficiencyEstimator):
         plain = isinstance(sample.y, pd.Series) and not isinstance(sample.y.dtype, pd.CategoricalDtype)
         functions = {"unadjusted": self.unadjusted, "adjusted": self.adjusted}
         return FunctionTrials(
-            functions, sample.covariates.for_learner(), sample.y.to_numpy() if plain else sample.y
+            functions,
+            sample.covariates.for_learner(),
+            sample.y.to_numpy() if plain else sample.y,
+            sample.covariates.matrix,
         )
-
-
-@dataclass(frozen=True)
-class FunctionTrials:
-    """Trials drawn patient by patient, for functions that take rows."""
-
-    functions: dict[str, TrialEstimator]
-    X: Any
-    y: Any
-
-    def simulate(
-        self,
-        patients: Array,
-        weights: Array,
-        count: int,
-        size: int,
-        allocation: float,
-        rng: np.random.Generator,
-    ) -> Iterator[tuple[Array, Array]]:
-        shares = None if weights.min() == weights.max() else weights / weights.sum()
-        for batch in blocks(count, 1, 100):
-            estimates = np.full((2, batch.stop - batch.start), np.nan)
-            for trial in estimates.T:
-                rows, treated = rng.choice(patients, size, p=shares), rng.random(size) < allocation
-                if 0 < treated.sum() < size:
-                    trial[:] = [self._call(role, rows, treated) for role in self.functions]
-            yield estimates[0], estimates[1]
-
-    def _call(self, role: str, rows: Array, treated: Array) -> float:
-        # Each function gets its own copy of the trial, which it may change.
-        X, y = (_renumbered(take_rows(part, rows)) for part in (self.X, self.y))
-        subject = f"The {role} function {_name(self.functions[role])}"
-        try:
-            result = self.functions[role](X, treated.astype(int), y)
-        except Exception as error:
-            message = f"{subject} raised {type(error).__name__} on a simulated trial: {error}"
-            raise EstimatorError(message, _portable(error)) from error
-        value = np.asarray(result)
-        if value.size != 1 or value.dtype.kind not in "iuf" or np.isnan(value).any():
-            shown = "NaN" if value.size == 1 and value.dtype.kind == "f" else f"{result!r:.60}"
-            raise EstimatorError(
-                f"{subject} returned {shown} on a simulated trial. It must return one number, or infinity "
-                "for a trial with no finite estimate."
-            )
-        return float(value.item())
-
-
-def _renumbered(data: Any) -> Any:
-    return data.reset_index(drop=True) if isinstance(data, pd.DataFrame | pd.Series) else data
-
-
-def _name(function: Any) -> str:
-    return repr(getattr(getattr(function, "func", function), "__name__", type(function).__name__))
-
-
-def _portable(error: Exception) -> Exception:
-    """The error itself if it can come back from a worker, else its text."""
-    try:
-        pickle.loads(pickle.dumps(error))
-    except Exception:
-        return RuntimeError(repr(error))
-    return error
 
 
 def _outcome_codes(y: Any) -> tuple[Array, ...]:

@@ -6,14 +6,16 @@ from functools import partial
 import numpy as np
 
 from ..core import intervals
-from ..core.resampling import EstimatorError, Replicate, Simulation
-from ..core.variances import SMALLEST_RATIO
+from ..core.resampling import EstimatorError, Replicate, Simulation, Source, pooled
+from ..core.trials import TrialBatch
 from ..exceptions import IntervalWarning
 from ..inputs.parameters import check_choice, check_count, check_number
 from ..learners.tasks import run_tasks
 from ..text.messages import InputError, named
 from ..text.notes import Notes, counted
+from .bootstrap_controls import Runner, after_pilot, controlled_spread, with_jackknife
 from .confidence_set import ConfidenceSet
+from .stabilized import note_heavy_tails, stabilized_set
 from .strategy import Bootstrap, ConfidenceStrategy, Evidence, Inference
 
 # The estimate is worth more trials than any one resample, above all when its bias is read from them.
@@ -25,8 +27,9 @@ class DoubleBootstrap(ConfidenceStrategy):
 
     From the patients, and from each of ``n_outer`` resamples of them, it simulates ``n_inner`` trials with no
     treatment effect and takes the ratio of the two estimators' variances. With ``bias_correction=False`` the
-    result is the paper's :math:`\tilde\phi(X) \pm z \, sd(\tilde\phi(X^*_i))`. By default the estimate has
-    ten times the trials and loses its in-sample optimism, and the limits are stabilised as :class:`Wald`'s.
+    result is the paper's :math:`\tilde\phi(X) \pm z \, sd(\tilde\phi(X^*_i))`. By default control variates
+    take out most of the Monte Carlo noise, the estimate has ten times the trials and loses its in-sample
+    optimism, and the limits are stabilised and widened as :class:`Wald`'s.
 
     It is proven for working models only, so it needs ``adjustment="working"`` or a :class:`CustomEstimand`.
 
@@ -34,8 +37,9 @@ class DoubleBootstrap(ConfidenceStrategy):
     ----------
     n_outer : int, default 100
     n_inner : int or "auto", default "auto"
-        ``"auto"`` is three times the patients, from 500 to 20,000. That leaves about a quarter of the
-        interval's variance to Monte Carlo noise; the summary gives the share.
+        With ``bias_correction=False``, ``"auto"`` is three times the patients, from 500 to 20,000. By default
+        it is as few as 60, where a pilot run shows that the control variates work well. The summary gives the
+        Monte Carlo noise's share of the interval's variance.
     trial_size : int or "auto", default "auto"
         ``"auto"`` is the patients to the power 1.3.
     allocation : float, default 0.5
@@ -87,78 +91,88 @@ class DoubleBootstrap(ConfidenceStrategy):
         check_choice("progress", self.progress, ("auto", True, False))
 
     def _bootstrap(self, evidence: Evidence, confidence_level: float) -> Inference:
-        assert evidence.trials is not None
-        patients = evidence.effective_size
-        count = int(np.clip(3 * patients, 500, 20_000) if self.n_inner == "auto" else self.n_inner)
-        size = int(
-            min(round(len(evidence.weights) ** 1.3), 10**8) if self.trial_size == "auto" else self.trial_size
-        )
-        simulation = Simulation(
-            evidence.trials, evidence.weights, count, size, self.allocation, evidence.seed
-        )
+        notes, run = Notes(), partial(run_tasks, n_jobs=evidence.n_jobs, progress=self.progress)
         centre_runs = _CENTRE_RUNS if evidence.bias_correction else 1
-        runs = self._run(simulation, centre_runs, evidence.n_jobs)
-        notes = _count_failures(runs, centre_runs, count)
+        tasks = [(Source.PATIENTS, number) for number in range(centre_runs)]
+        tasks += [(Source.RESAMPLE, number) for number in range(self.n_outer)]
+        try:
+            simulation = self._simulation(evidence, run, notes)
+            runs = run(simulation.run, tasks, title="Double bootstrap", unit="resample")
+        except EstimatorError as error:
+            raise InputError(error.message) from error.cause
+        batch = simulation.batch
+        notes.merge(_count_failures(runs, centre_runs, batch.count))
 
-        centre = [run for run in runs[:centre_runs] if run.usable]
-        unadjusted = float(np.mean([run.unadjusted for run in centre]))
-        estimate = max(float(np.mean([run.adjusted for run in centre])) / unadjusted, SMALLEST_RATIO)
-        outer = runs[centre_runs:]
-        replicates = np.array(
-            [max(run.adjusted / run.unadjusted, SMALLEST_RATIO) if run.usable else np.nan for run in outer]
-        )
-        std_error = float(np.nanstd(replicates, ddof=1))
-
-        z = intervals.normal_quantile(confidence_level)
+        centre, outer = pooled(runs[:centre_runs]), runs[centre_runs:]
+        estimate, replicates = centre.ratio, np.array([each.ratio for each in outer])
         if evidence.bias_correction:
+            std_error, tails_of = controlled_spread(replicates, estimate, evidence, simulation)
             # A resample flatters the patients as much as the patients flatter the population.
             optimism = (
                 evidence.variances.optimism
                 if evidence.has_influence
                 else estimate / float(np.nanmean(replicates))
             )
-            low, high = intervals.stabilized_limits(estimate, std_error, patients, z)
-        else:
-            optimism, (low, high) = 1.0, intervals.identity_limits(estimate, std_error, z)
-
-        noise = float(np.mean([run.noise for run in outer if run.usable]))
-        share = min(noise / std_error**2, 1.0) if std_error else 0.0
-        notes.add(
-            f"Monte Carlo noise makes up about {share:.0%} of the interval's variance."
-            + (f" A larger {named('n_inner')} would narrow it." if share > 0.4 else "")
-        )
-        per_patient = unadjusted * size * self.allocation * (1 - self.allocation)
-        centre_noise = sum(run.noise for run in centre) / (len(centre) * estimate) ** 2
-        return Inference(
-            estimate * optimism,
-            std_error * optimism,
-            ConfidenceSet(low * optimism, high * optimism, confidence_level=confidence_level),
-            f"double bootstrap: {self.n_outer:,} resamples, each with {count:,} trials of {size:,} patients",
-            notes,
-            Bootstrap(per_patient, replicates, centre_noise, evidence.seed),
-        )
-
-    def _run(self, simulation: Simulation, centre_runs: int, n_jobs: int | None) -> list[Replicate]:
-        tasks = [(number, False) for number in range(centre_runs)] + [
-            (number, True) for number in range(self.n_outer)
-        ]
-        try:
-            # A function that cannot run at all fails here, with its own traceback, before any worker starts.
-            replace(simulation, count=2).run(0, False)
-            return run_tasks(
-                partial(_run_task, simulation),
-                tasks,
-                n_jobs=n_jobs,
-                title="Double bootstrap",
-                unit="resample",
-                progress=self.progress,
+            interval = stabilized_set(
+                estimate,
+                std_error,
+                optimism=optimism,
+                patients=evidence.effective_size,
+                tails_of=tails_of,
+                confidence_level=confidence_level,
             )
-        except EstimatorError as error:
-            raise InputError(error.message) from error.cause
+            if tails_of:
+                note_heavy_tails(tails_of, notes)
+        else:
+            optimism, std_error = 1.0, float(np.nanstd(replicates, ddof=1))
+            low, high = intervals.identity_limits(
+                estimate, std_error, intervals.normal_quantile(confidence_level)
+            )
+            interval = ConfidenceSet(low, high, confidence_level=confidence_level)
+        _note_noise(outer, std_error, notes)
+
+        per_patient = centre.unadjusted * batch.size * batch.allocation * (1 - batch.allocation)
+        return Inference(
+            estimate=estimate * optimism,
+            std_error=std_error * optimism,
+            confidence_set=interval,
+            method=(
+                f"double bootstrap: {self.n_outer:,} resamples, each with {batch.count:,} trials of "
+                f"{batch.size:,} patients"
+            ),
+            notes=notes,
+            bootstrap=Bootstrap(per_patient, replicates, centre.noise / estimate**2, evidence.seed),
+        )
+
+    def _simulation(self, evidence: Evidence, run: Runner, notes: Notes) -> Simulation:
+        """Settle the trials' size, their control variates and their number."""
+        assert evidence.trials is not None
+        patients = len(evidence.weights)
+        count = int(
+            np.clip(3 * evidence.effective_size, 500, 20_000) if self.n_inner == "auto" else self.n_inner
+        )
+        size = int(min(round(patients**1.3), 10**8) if self.trial_size == "auto" else self.trial_size)
+        batch = TrialBatch(
+            count=count, size=size, allocation=self.allocation, with_controls=evidence.bias_correction
+        )
+        simulation = Simulation(evidence.trials, evidence.weights, batch, evidence.seed)
+        # A function that cannot run at all fails here, with its own traceback, before any worker starts.
+        simulation.with_count(2).run((Source.PATIENTS, 0))
+        if not evidence.bias_correction:
+            return simulation
+        # The jackknife calls a function once for each patient, which a very short run would not repay.
+        if patients <= count * (self.n_outer + _CENTRE_RUNS):
+            simulation = with_jackknife(simulation, run, notes)
+        return after_pilot(simulation, run) if self.n_inner == "auto" else simulation
 
 
-def _run_task(simulation: Simulation, task: tuple[int, bool]) -> Replicate:
-    return simulation.run(*task)
+def _note_noise(outer: list[Replicate], std_error: float, notes: Notes) -> None:
+    noise = float(np.mean([each.noise for each in outer if each.usable]))
+    share = min(noise / std_error**2, 1.0) if std_error else 0.0
+    notes.add(
+        f"Monte Carlo noise makes up about {share:.0%} of the interval's variance."
+        + (f" A larger {named('n_inner')} would narrow it." if share > 0.4 else "")
+    )
 
 
 def _count_failures(runs: list[Replicate], centre_runs: int, count: int) -> Notes:

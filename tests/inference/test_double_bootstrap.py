@@ -43,7 +43,7 @@ def test_widths_on_the_hospital_design():
     # A standard deviation of 100 resamples is known to 7%.
     assert high - low == approx(0.16, rel=0.21)
     default = bootstrap(n_outer=100, n_inner="auto").fit(X, y)
-    assert 0.9 < default.std_error_ / MannWhitney(adjustment="working").fit(X, y).std_error_ < 1.4
+    assert default.std_error_ / MannWhitney(adjustment="working").fit(X, y).std_error_ == approx(1, abs=0.08)
     assert "Monte Carlo noise makes up about" in notes(default)
 
 

@@ -1,0 +1,102 @@
+"""The double bootstrap's control variates: finding them, measuring what they save, and using them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, blocks
+from ..core.control_variates import simulated_variances, whitened
+from ..core.resampling import EstimatorError, Replicate, Simulation, Source, pooled
+from ..core.variances import Variances, standard_error
+from ..text.notes import Notes
+from .function_trials import FunctionTrials
+from .strategy import Evidence
+
+# `run_tasks`, with the processes and the progress bar settled.
+Runner = Callable[..., list[Any]]
+
+_PILOT_RUNS = 6
+_PILOT_TRIALS = 120
+_FEWEST_TRIALS = 60
+
+
+def with_jackknife(simulation: Simulation, run: Runner, notes: Notes) -> Simulation:
+    """A user's functions get each patient's influence by leaving them out. Our own have a formula."""
+    trials, weights = simulation.trials, simulation.weights
+    if not isinstance(trials, FunctionTrials):
+        return simulation
+    parts = list(blocks(len(weights), 1, 50))
+    try:
+        left_out = run(partial(trials.leave_out, weights), parts, title="Jackknife", unit="block")
+    except EstimatorError as error:
+        notes.add(f"The trials had no control variate, for want of a jackknife. {error.message}")
+        return simulation
+    return replace(simulation, trials=replace(trials, jackknife=np.vstack(left_out)))
+
+
+def after_pilot(simulation: Simulation, run: Runner) -> Simulation:
+    """With as many trials as are worth four times the simulation's number of uncontrolled ones.
+
+    That number leaves a quarter of the interval's variance to Monte Carlo noise, and so these a thirteenth.
+    """
+    tasks = [(Source.PILOT, number) for number in range(_PILOT_RUNS)]
+    runs: list[Replicate] = run(
+        simulation.with_count(_PILOT_TRIALS).run, tasks, title="Pilot", unit="resample"
+    )
+    pilot, uncontrolled = pooled(runs), simulation.batch.count
+    if not pilot.plain_noise:
+        return simulation.with_count(_PILOT_TRIALS)
+    if pilot.noise >= pilot.plain_noise:
+        # The two variances' errors partly cancel in their ratio, and poor controls can spoil that.
+        simulation = replace(simulation, batch=replace(simulation.batch, with_controls=False))
+    as_good = uncontrolled * min(pilot.noise / pilot.plain_noise, 1.0)
+    wanted = 4 * as_good
+    if isinstance(simulation.trials, FunctionTrials):
+        # Calls are dear. Past the pilot's length, ask only for a little better than the uncontrolled run.
+        wanted = min(wanted, max(_PILOT_TRIALS, min(1.2 * as_good, _trials_for_spread(runs))))
+    return simulation.with_count(int(np.clip(wanted, _FEWEST_TRIALS, uncontrolled)))
+
+
+def _trials_for_spread(runs: list[Replicate]) -> float:
+    """A rough estimator varies so much between resamples that few trials add nothing to it."""
+    usable = [each for each in runs if each.usable]
+    if len(usable) < _PILOT_RUNS:
+        return np.inf
+    noise = float(np.mean([each.noise / each.ratio**2 for each in usable]))
+    # Six resamples can overstate a variance threefold.
+    spread = float(np.var(np.log([each.ratio for each in usable]), ddof=1)) / 3 - noise
+    return 4 * _PILOT_TRIALS * noise / spread if spread > 0 else np.inf
+
+
+def controlled_spread(
+    replicates: Array, estimate: float, evidence: Evidence, simulation: Simulation
+) -> tuple[float, Variances | None]:
+    """The resamples' standard deviation, and the variances whose tails speak for it, if any do.
+
+    A resample's mean influence on the ratio is a control for its replicate, and its variance is known.
+    """
+    linear = evidence.variances if evidence.has_influence else _from_jackknife(simulation, estimate)
+    patients = len(simulation.weights)
+    influence = np.empty((patients, 0)) if linear is None else linear.influence[:, None]
+    influence = whitened(influence, np.ones(patients))
+    resamples = (simulation.draw_patients((Source.RESAMPLE, number))[0] for number in range(len(replicates)))
+    controls = np.array([influence[rows].sum(axis=0) / np.sqrt(patients) for rows in resamples])
+    spread = float(np.sqrt(simulated_variances(replicates[:, None], controls).variances[0]))
+    if linear is None or evidence.has_influence:
+        return spread, linear
+    # A rough estimator's jackknife says little of its spread, and so nothing of its tails.
+    return spread, linear if 0.7 * spread < standard_error(linear.influence) < 1.5 * spread else None
+
+
+def _from_jackknife(simulation: Simulation, estimate: float) -> Variances | None:
+    """Each variance as a mean of the squared jackknife values."""
+    trials, weights = simulation.trials, simulation.weights
+    if not isinstance(trials, FunctionTrials) or trials.jackknife is None:
+        return None
+    plain, adjusted = (whitened(column[:, None], weights).ravel() for column in trials.jackknife.T)
+    if not len(plain) or not len(adjusted):
+        return None
+    return Variances.from_losses(plain**2, estimate * adjusted**2, weights)
