@@ -6,6 +6,7 @@ by the j-th cosine over the periods: shape 0 is the usual constant slope, and sh
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
@@ -49,9 +50,9 @@ class RiskSets:
         return (self.times[last] + self.times[last + 1]) / 2
 
     def at_risk(self, values: Array, times: slice) -> Array:
-        """Sums over the risk sets of ``times``. ``values`` begin at the first patient in any of them."""
+        """Sums over the risk sets of ``times``, along a last axis that begins at their first patient."""
         starts = self.first_at_risk[times] - self.first_at_risk[times.start]
-        return np.cumsum(np.add.reduceat(values, starts, axis=0)[::-1], axis=0)[::-1]
+        return np.cumsum(np.add.reduceat(values, starts, axis=-1)[..., ::-1], axis=-1)[..., ::-1]
 
     def kaplan_meier(self) -> Array:
         """The survival curve just after each event time."""
@@ -63,25 +64,32 @@ class RiskSets:
 
 @dataclass(frozen=True)
 class _Period:
-    """One period at given slopes. Patient arrays are in time order, from ``rows.start`` on."""
+    """One period at given slopes. Patient arrays are in time order.
+
+    ``rows`` are the patients at risk as it begins, and ``risk`` is theirs. The first of them are ``leaving``
+    before the next period. ``last_seen_by`` counts those for whom each event time is the period's last.
+    """
 
     times: slice
     rows: slice
+    leaving: slice
     multiplier: Array
     offset: float
     risk: Array
     increments: Array
-    event: Array
-    position: Array
+    last_seen_by: Array
     log_likelihood: float
 
     def accumulate(self, values: Array) -> Array:
         """For each patient, the sum of ``values`` over the period's event times that they saw."""
-        return np.cumsum(values, axis=0)[self.position]
+        return np.repeat(np.cumsum(values, axis=0), self.last_seen_by, axis=0)
 
 
 class CoxFit:
-    """Maximise the partial likelihood, or take ``slopes`` as they are when ``solve`` is false."""
+    """Maximise the partial likelihood, or take ``slopes`` as they are when ``solve`` is false.
+
+    Newton's method stops after a step whose decrement is below ``tolerance`` for each event.
+    """
 
     def __init__(
         self,
@@ -90,14 +98,17 @@ class CoxFit:
         shapes: Array | None = None,
         slopes: Array | None = None,
         solve: bool = True,
+        tolerance: float = 1e-11,
     ) -> None:
         self.risk_sets = risk_sets
-        self.multipliers = risk_sets.shapes(np.zeros(design.shape[1]) if shapes is None else shapes)
-        self._design = design[risk_sets.order]
+        self._shapes = np.zeros(design.shape[1], dtype=int) if shapes is None else shapes
+        self.multipliers = risk_sets.shapes(self._shapes)
+        # Each column is contiguous, for the sums over patients.
+        self._design = design.T.take(risk_sets.order, axis=1).T
         self._penalty = _RIDGE * risk_sets.deaths.sum()
         self.slopes = np.zeros(design.shape[1]) if slopes is None else slopes
         self._periods = list(self._walk(self.slopes))
-        self.converged = not solve or self._newton()
+        self.converged = not solve or self._newton(tolerance * risk_sets.deaths.sum())
         self.log_likelihood = sum(period.log_likelihood for period in self._periods)
 
     def curves(self) -> "CoxCurves":
@@ -118,13 +129,14 @@ class CoxFit:
     def weighted_residuals(self, weight: Array) -> tuple[Array, Array]:
         """The same, with any weight at each event time."""
         sets = self.risk_sets
-        residuals, expected = np.zeros((2, len(sets.order)))
+        residuals, expected = sets.event * weight[sets.last_seen], np.zeros(len(sets.order))
         for period in self._periods:
-            patients, over_time = sets.order[period.rows], weight[period.times]
-            compensator = period.risk * period.accumulate(over_time * period.increments)
-            residuals[patients] += period.event * over_time[period.position] - compensator
-            expected[patients] += period.risk * period.accumulate(over_time**2 * period.increments)
-        return residuals, expected
+            over_time = weight[period.times]
+            residuals[period.rows] -= period.risk * period.accumulate(over_time * period.increments)
+            expected[period.rows] += period.risk * period.accumulate(over_time**2 * period.increments)
+        in_rows = np.empty((2, len(sets.order)))
+        in_rows[0, sets.order], in_rows[1, sets.order] = residuals, expected
+        return in_rows[0], in_rows[1]
 
     def separating_columns(self) -> Array:
         return separating_columns(self._derivatives()[1] / self.risk_sets.deaths.sum(), self._design)
@@ -145,7 +157,9 @@ class CoxFit:
             design, means = self._design[period.rows] * period.multiplier, all_means[-1] * period.multiplier
             hazard = period.accumulate(period.increments)
             mean_sums = period.accumulate(means * period.increments[:, None])
-            scores[period.rows] += period.event[:, None] * (design - means[period.position])
+            position = sets.last_seen[period.leaving] - period.times.start
+            observed = design[: len(position)] - means[position]
+            scores[period.leaving] += sets.event[period.leaving, None] * observed
             scores[period.rows] -= period.risk[:, None] * (design * hazard[:, None] - mean_sums)
             spread = ((design @ inverse) * (design * hazard[:, None] - 2 * mean_sums)).sum(axis=1)
             spread += period.accumulate(((means @ inverse) * means).sum(axis=1) * period.increments)
@@ -158,46 +172,85 @@ class CoxFit:
     def _walk(self, slopes: Array) -> Iterator[_Period]:
         sets, count = self.risk_sets, len(self.multipliers)
         edges = np.append(np.searchsorted(sets.period, np.arange(count)), len(sets.times))
-        for multiplier, start, stop in zip(self.multipliers, edges[:-1], edges[1:], strict=True):
-            times, rows = slice(start, stop), slice(sets.first_at_risk[start], None)
-            predictor = self._design[rows] @ (multiplier * slopes)
-            offset = float(predictor.max())
-            predictor -= offset
-            risk = np.exp(np.maximum(predictor, -_LOG_RISK_RANGE))
+        bounds = np.append(sets.first_at_risk, len(sets.order))
+        predictors = (self.multipliers * slopes) @ self._design.T
+        for number, (start, stop) in enumerate(pairwise(edges)):
+            times, rows, leaving = (
+                slice(start, stop),
+                slice(bounds[start], None),
+                slice(bounds[start], bounds[stop]),
+            )
+            predictor = predictors[number]
+            offset = float(predictor[rows].max())
+            observed = (sets.weights[leaving] * sets.event[leaving]) @ (predictor[leaving] - offset)
+            # In place, since these are the largest arrays of a fit.
+            risk = predictor[rows]
+            risk -= offset
+            np.exp(np.maximum(risk, -_LOG_RISK_RANGE, out=risk), out=risk)
             at_risk = sets.at_risk(sets.weights[rows] * risk, times)
-            event = sets.event[rows] * (sets.last_seen[rows] < stop)
-            value = (sets.weights[rows] * event) @ predictor - sets.deaths[times] @ np.log(at_risk)
-            position = np.minimum(sets.last_seen[rows], stop - 1) - start
-            increments = sets.deaths[times] / at_risk
-            yield _Period(times, rows, multiplier, offset, risk, increments, event, position, float(value))
+            yield _Period(
+                times=times,
+                rows=rows,
+                leaving=leaving,
+                multiplier=self.multipliers[number],
+                offset=offset,
+                risk=risk,
+                increments=sets.deaths[times] / at_risk,
+                last_seen_by=np.diff(sets.first_at_risk[times], append=len(sets.order)),
+                log_likelihood=float(observed - sets.deaths[times] @ np.log(at_risk)),
+            )
 
     def _means(self, period: _Period) -> Array:
-        sets = self.risk_sets
-        sums = sets.at_risk(
-            self._design[period.rows] * (sets.weights[period.rows] * period.risk)[:, None], period.times
+        """The risk sets' mean columns. Those who outlast the period are in every one, and are summed once."""
+        sets, stop = self.risk_sets, period.leaving.stop
+        leaving, staying = np.split(sets.weights[period.rows] * period.risk, [stop - period.rows.start])
+        sums = (
+            sets.at_risk(self._design[period.leaving].T * leaving, period.times).T
+            + staying @ self._design[stop:]
         )
         return sums * (period.increments / sets.deaths[period.times])[:, None]
 
     def _derivatives(self) -> tuple[Array, Array]:
+        """With m the multipliers, d the deaths, and e each patient's expected events in a period::
+
+        gradient = sum_periods m (sum_events w x - sum_t d_t x-bar_t)
+        hessian  = sum_periods m m' (sum_i w_i e_i x_i x_i' - sum_t d_t x-bar_t x-bar_t')
+        """
         sets = self.risk_sets
         gradient, hessian = -self._penalty * self.slopes, self._penalty * np.eye(len(self.slopes))
-        for period in self._periods:
-            design, weights = self._design[period.rows], sets.weights[period.rows]
-            expected = weights * period.risk * period.accumulate(period.increments)
-            information = weighted_gram(design, expected) - weighted_gram(
-                self._means(period), sets.deaths[period.times]
-            )
-            gradient = gradient + period.multiplier * ((weights * period.event - expected) @ design)
-            hessian += np.outer(period.multiplier, period.multiplier) * information
-        return gradient, hessian
+        expected = np.zeros((len(self._periods), len(sets.order)))
+        for row, period in zip(expected, self._periods, strict=True):
+            row[period.rows] = period.risk * period.accumulate(period.increments)
+            means, deaths, leaving = self._means(period), sets.deaths[period.times], period.leaving
+            observed = (sets.weights[leaving] * sets.event[leaving]) @ self._design[leaving]
+            gradient += period.multiplier * (observed - deaths @ means)
+            hessian -= np.outer(period.multiplier, period.multiplier) * weighted_gram(means, deaths)
+        return gradient, hessian + self._second_moments(expected)
 
-    def _newton(self) -> bool:
+    def _second_moments(self, expected: Array) -> Array:
+        """Columns of one shape share their multipliers, so one sum serves each pair of shapes."""
+        if len(expected) == 1:
+            return weighted_gram(self._design, self.risk_sets.weights * expected[0]) * np.outer(
+                self.multipliers, self.multipliers
+            )
+        groups = [np.flatnonzero(self._shapes == shape) for shape in np.unique(self._shapes)]
+        columns = [self._design.T[group] for group in groups]
+        pairs = list(combinations_with_replacement(range(len(groups)), 2))
+        of_group = [self.multipliers[:, group[0]] for group in groups]
+        weights = np.array([of_group[first] * of_group[second] for first, second in pairs]) @ expected
+        moments = np.empty((len(self.slopes),) * 2)
+        for (first, second), weight in zip(pairs, weights * self.risk_sets.weights, strict=True):
+            block = columns[first] @ (columns[second] * weight).T
+            moments[np.ix_(groups[first], groups[second])] = block
+            moments[np.ix_(groups[second], groups[first])] = block.T
+        return moments
+
+    def _newton(self, tolerance: float) -> bool:
         def objective(slopes: Array, periods: list[_Period]) -> float:
             return sum(period.log_likelihood for period in periods) - self._penalty / 2 * float(
                 slopes @ slopes
             )
 
-        tolerance = 1e-11 * self.risk_sets.deaths.sum()
         for _ in range(_MOST_STEPS):
             gradient, hessian = self._derivatives()
             step = np.linalg.solve(hessian, gradient)

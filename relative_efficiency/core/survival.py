@@ -11,11 +11,10 @@ import numpy as np
 from scipy.special import entr
 
 from .arrays import Array, weighted_mean
+from .kept_curves import KeptCurves
 from .variances import Variances
 
 _TINY = 1e-300
-# Pseudo-curves are kept for the second pass up to this many numbers, and computed again past it.
-_CELLS_KEPT = 2**22
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,10 @@ class Block:
         errors[self.last_cell[failing], failing] -= 1
         errors *= -1 / self.external
         return errors
+
+    def trial_sum(self, weights: Array) -> Array:
+        """The weighted sum of these patients' chances of staying uncensored in the trial."""
+        return self.trial[:, 0] * weights.sum() if self.trial.shape[1] == 1 else self.trial @ weights
 
 
 @dataclass(frozen=True)
@@ -92,9 +95,25 @@ def variance_terms(hazard: Array, area_weights: Array, trial: Array) -> tuple[Ar
 
 
 def patient_losses(block: Block, area_weights: Array, martingale: Array) -> Array:
-    """``V + sum_u D_u M_u``: a proper loss, whose mean is the adjusted variance."""
-    variance, derivative, _ = variance_terms(block.hazard, area_weights, block.trial)
-    return variance + np.einsum("ui,ui->i", np.broadcast_to(derivative, martingale.shape), martingale)
+    """``V + sum_u D_u M_u``: a proper loss, whose mean is the adjusted variance.
+
+    In the terms of :func:`variance_terms`, and with ``A_u = sum_{v>=u} m_v M_v``, one pass backwards gives::
+
+        sum_u D_u M_u = sum_u (m_u^2 M_u / G_u - 2 h_u m_u A_u / G_u - Q_u M_u)
+    """
+    hazard, per_trial = block.hazard, 1 / block.trial
+    area_to_come, variance_to_come, errors_after, correction = np.zeros((4, martingale.shape[1]))
+    for cell in reversed(range(len(hazard))):
+        area = area_weights[cell] + area_to_come  # m_u
+        scaled = area * per_trial[cell]  # m_u / G_u
+        lost = hazard[cell] * scaled  # h_u m_u / G_u
+        error = area * martingale[cell]
+        errors_after += error  # A_u
+        correction += scaled * error - 2 * lost * errors_after - variance_to_come * martingale[cell]
+        survives = 1 - hazard[cell]
+        area_to_come = survives * area
+        variance_to_come = lost * area_to_come + survives * variance_to_come  # Q_{u-1}
+    return variance_to_come + correction
 
 
 def loss_gradients(block: Block, area_weights: Array) -> Array:
@@ -152,6 +171,12 @@ def pseudo_curves(hazard: Array, martingale: Array) -> Array:
     return martingale
 
 
+def kept_pseudo_curves(walk: Callable[[], Iterable[Block]], cells: int) -> KeptCurves:
+    return KeptCurves(
+        cells, lambda: ((block.rows, pseudo_curves(block.hazard, block.martingale())) for block in walk())
+    )
+
+
 def survival_variances(
     walk: Callable[[], Iterable[Block]], area_weights: Array, weights: Array, visits: Array
 ) -> tuple[Variances, Marginal]:
@@ -159,16 +184,17 @@ def survival_variances(
     count, cells = len(weights), len(area_weights)
     share = weights / weights.sum() / visits
     losses, survival, trial = np.zeros(count), np.zeros(cells), np.zeros(cells)
-    keep = visits.sum() * cells <= _CELLS_KEPT
-    kept = []
+    kept = kept_pseudo_curves(walk, visits.sum() * cells)
+    first_trial, shared_trial = None, True
     for block in walk():
         martingale = block.martingale()
         losses[block.rows] += patient_losses(block, area_weights, martingale)
         curves = pseudo_curves(block.hazard, martingale)
         survival += curves @ share[block.rows]
-        trial += np.broadcast_to(block.trial, curves.shape) @ share[block.rows]
-        if keep:
-            kept.append((block.rows, curves, block.trial))
+        trial += block.trial_sum(share[block.rows])
+        kept.add(block.rows, curves)
+        first_trial = block.trial[:, :1] if first_trial is None else first_trial
+        shared_trial &= bool((block.trial == first_trial).all())
     losses /= visits
 
     # The weighted curve can dip below zero where almost nobody is left.
@@ -178,9 +204,12 @@ def survival_variances(
     by_survival = np.append(derivative[1:] * (1 - hazard[1:]), 0.0) - derivative
     by_trial = -np.append(1.0, marginal.survival[:-1]) * shares / trial
     influence = np.zeros(count)
-    again = ((block.rows, pseudo_curves(block.hazard, block.martingale()), block.trial) for block in walk())
-    for rows, curves, censoring in kept if keep else again:
-        influence[rows] += by_survival @ curves + by_trial @ censoring
+    for rows, curves in kept:
+        influence[rows] += by_survival @ curves
+    # Censoring that is the same for all adds a constant, which the centring would take away.
+    if not shared_trial:
+        for block in walk():
+            influence[block.rows] += by_trial @ block.trial
     influence /= visits
     influence -= weighted_mean(influence, weights)
 

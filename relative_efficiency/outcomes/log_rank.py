@@ -1,6 +1,5 @@
 """The log-rank test against its covariate-adjusted form, under the trial's own censoring."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,7 +10,7 @@ from ..core.arrays import Array, effective_size, weighted_mean
 from ..core.hazard_alternatives import LogRankShift
 from ..core.least_squares import LinearFit, fit_least_squares, leverages
 from ..core.log_rank import LogRank
-from ..core.survival import Marginal, pseudo_curves
+from ..core.survival import Marginal, kept_pseudo_curves, pseudo_curves
 from ..core.variances import Variances
 from ..inputs.covariates import Covariates
 from ..inputs.follow_up import FollowUp, check_reach, read_follow_up
@@ -28,9 +27,6 @@ from ..text.notes import Notes, counted
 from .censored_models import CensoredModels, note_censoring, note_thin_follow_up, risk_by
 from .patient_blocks import BlockWalker, plain_curves
 
-# The patients' curves are kept between passes up to this many numbers, and computed again past it.
-_CELLS_KEPT = 2**22
-
 
 class _PatientCurves:
     """Each patient's doubly robust curve, as sums over it: all of them may not fit in memory."""
@@ -39,15 +35,15 @@ class _PatientCurves:
         self._walker, self._visits = walker, fitted.visits
         self._judges = list(zip(map(plain_curves, fitted.models), fitted.judged_on, strict=True))
         self._shares = weights / weights.sum() / self._visits
-        self._kept: list[tuple[Array, Array]] = []
-        keep = self._visits.sum() * len(walker.grid.times) <= _CELLS_KEPT
+        self._kept = kept_pseudo_curves(
+            partial(walker.walk, self._judges), self._visits.sum() * len(walker.grid.times)
+        )
         survival, trial = np.zeros((2, len(walker.grid.times)))
         for block in walker.walk(self._judges):
             curves = pseudo_curves(block.hazard, block.martingale())
             survival += curves @ self._shares[block.rows]
-            trial += np.broadcast_to(block.trial, curves.shape) @ self._shares[block.rows]
-            if keep:
-                self._kept.append((block.rows, curves))
+            trial += block.trial_sum(self._shares[block.rows])
+            self._kept.add(block.rows, curves)
         self._mean = survival
         # The weighted curve can dip below zero where almost nobody is left.
         self.test = LogRank(np.maximum(survival, 1e-6), trial)
@@ -55,14 +51,14 @@ class _PatientCurves:
     def over_time(self, weights: Array) -> Array:
         """``sum_u weights_u E_u`` for each patient, and for each row of ``weights``."""
         sums = np.zeros((len(weights), len(self._visits)))
-        for rows, curves in self._blocks():
+        for rows, curves in self._kept:
             sums[:, rows] += weights @ curves
         return sums / self._visits - (weights @ self._mean)[:, None]
 
     def over_patients(self, values: Array) -> Array:
         """``mean(values E_u)`` at each time."""
         weighted = values * self._shares
-        sums = sum(curves @ weighted[rows] for rows, curves in self._blocks())
+        sums = sum(curves @ weighted[rows] for rows, curves in self._kept)
         return sums - self._mean * (weighted @ self._visits)
 
     def predicted_residuals(self) -> Array:
@@ -71,12 +67,6 @@ class _PatientCurves:
         for rows, survival in self._walker.predictions(self._judges):
             sums[rows] += weights @ survival
         return sums / self._visits - sums @ self._shares
-
-    def _blocks(self) -> Iterator[tuple[Array, Array]]:
-        if self._kept:
-            return iter(self._kept)
-        blocks = self._walker.walk(self._judges)
-        return ((block.rows, pseudo_curves(block.hazard, block.martingale())) for block in blocks)
 
 
 @dataclass(frozen=True)

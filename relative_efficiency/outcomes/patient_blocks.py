@@ -16,7 +16,7 @@ from ..inputs.trial_censoring import chance_uncensored
 from ..learners.cross_fitting import CrossFit
 from ..learners.series.cox import SurvivalModel
 
-_CELLS_PER_BLOCK = 2**19
+_CELLS_PER_BLOCK = 2**20
 
 Curves = Callable[[Covariates, Array, Array], Array]
 

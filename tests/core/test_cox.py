@@ -61,3 +61,16 @@ def test_kaplan_meier_agrees_with_scikit_survival():
     times, curve = kaplan_meier_estimator(event, time)
     sets = RiskSets(time, event, np.ones(len(time)))
     assert_allclose(sets.kaplan_meier(), curve[np.isin(times, sets.times)])
+
+
+def test_the_left_out_steps_match_a_change_of_weight_when_slopes_vary():
+    """Among so many patients the leverages vanish, and a step is the derivative in a weight."""
+    X, time, event = (np.repeat(part, 200, axis=0) for part in tied())
+    design, shapes = X[:, [0, 1, 0, 1, 0]], np.array([0, 0, 1, 1, 2])
+
+    def fit(row=0, extra=0.0):
+        return CoxFit(RiskSets(time, event, 1 + extra * (np.arange(len(time)) == row)), design, shapes)
+
+    steps = fit().left_out_steps()[0]
+    for row in (0, 200, 400):
+        assert_allclose(steps[row], (fit(row, 0.5).slopes - fit(row, -0.5).slopes), rtol=0.01)

@@ -1,12 +1,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from relative_efficiency import RestrictedMeanSurvivalTime, RiskDifference
-from relative_efficiency.core import time_grid
+from relative_efficiency import HazardRatio, RestrictedMeanSurvivalTime, RiskDifference
+from relative_efficiency.core import kept_curves, time_grid
 from relative_efficiency.core.survival import Block, loss_gradients, patient_losses, survival_variances
 from tests import literal, samples
 
@@ -59,3 +60,12 @@ def test_binning_a_long_grid_hardly_moves_the_estimate(monkeypatch):
     exact = [estimator.fit(X, y).relative_efficiency_ for estimator in estimators]
     assert binned != exact
     assert_allclose(binned, exact, atol=0.001)
+
+
+@pytest.mark.parametrize("kind", [RestrictedMeanSurvivalTime, HazardRatio])
+def test_the_result_does_not_depend_on_how_the_curves_are_kept(kind, monkeypatch):
+    estimator, X, y = samples.case(kind)
+    expected = samples.figures(estimator.fit(X, y))
+    for limit in ("_CELLS_IN_FULL", "_CELLS_KEPT"):
+        monkeypatch.setattr(kept_curves, limit, 0)
+        assert_allclose(samples.figures(estimator.fit(X, y)), expected, rtol=1e-6)

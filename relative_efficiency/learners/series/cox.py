@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from ...inputs.covariates import Covariates
 from ...inputs.follow_up import FollowUp
 from ...text.notes import Notes, listing
 from ..score_models import Model
-from .basis import Term, extend
+from .basis import extend
 from .linear_start import linear_start, note_thin_data
-from .search import Step, select_terms
+from .search import Selection, Step, select_terms
 from .wording import describe_series, write_terms, write_waves
 
 
@@ -63,12 +64,11 @@ class CoxSeries(SurvivalModel):
         risk_sets = RiskSets(follow_up.time, follow_up.event, weights)
         fit = CoxFit(risk_sets, design)
         separating = fit.separating_columns()
-        self.terms = _select(fit, design, follow_up, weights, events / 3 - design.shape[1])
+        selection = _select(fit, design, follow_up, weights, events / 3 - design.shape[1])
+        self.terms = selection.terms
         if self.terms:
             shapes = np.array([0] * design.shape[1] + [term.shape for term in self.terms])
-            fit = CoxFit(
-                risk_sets, extend(design, self.terms), shapes, np.pad(fit.slopes, (0, len(self.terms)))
-            )
+            fit = CoxFit(risk_sets, extend(design, self.terms), shapes, selection.parameters, tolerance=1e-8)
         if len(separating):
             notes.add(
                 f"Separation: {listing([self.start.names[column] for column in separating])} sets apart "
@@ -99,15 +99,15 @@ class CoxSeries(SurvivalModel):
         return lines
 
 
-def _select(start: CoxFit, design: Array, follow_up: FollowUp, weights: Array, room: float) -> list[Term]:
+def _select(start: CoxFit, design: Array, follow_up: FollowUp, weights: Array, room: float) -> Selection:
     def family(rows: Array | slice, row_weights: Array) -> Callable[[Array, Array, Array | None], Step]:
         risk_sets = RiskSets(follow_up.time[rows], follow_up.event[rows], row_weights)
 
         def step(columns: Array, shapes: Array, before: Array | None) -> Step:
-            fit = CoxFit(
-                risk_sets, columns, shapes, start.slopes if before is None else np.append(before, 0.0)
-            )
-            return Step(-2 * fit.log_likelihood, fit.residuals, fit.slopes, shapes=risk_sets.periods)
+            guess = start.slopes if before is None else np.append(before, 0.0)
+            # The last step squares this error, which leaves far less than could sway the choice of a term.
+            fit = CoxFit(risk_sets, columns, shapes, guess, tolerance=1e-4)
+            return Step(-2 * fit.log_likelihood, cache(fit.residuals), fit.slopes, shapes=risk_sets.periods)
 
         return step
 

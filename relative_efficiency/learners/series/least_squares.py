@@ -52,7 +52,9 @@ def fit_series(
     if not spread:
         return SeriesFit([], fit), residuals
     importance = fit.slopes / spread if slopes is None else slopes
-    terms = select_terms(family, design, weights, residuals, importance, room, linked=slopes is not None)
+    terms = select_terms(
+        family, design, weights, residuals, importance, room, linked=slopes is not None
+    ).terms
     if terms:
         design = extend(design, terms)
         fit = fit_least_squares(design, outcome, weights)

@@ -90,4 +90,4 @@ def _select(
     # The square of the score pays the full penalty: a chance bend in an exponential moves its tail far.
     return select_terms(
         family, design, weights, counts - start.means, start.parameters[1:], room, linked=False
-    )
+    ).terms

@@ -132,7 +132,7 @@ class OrdinalSeries(ScoreModel):
 
         return select_terms(
             family, start.problem.design, weights, start.errors.sum(axis=1), start.parameters[cuts:], room
-        )
+        ).terms
 
     def _handle_separation(self, model: WorkingModelFit, names: list[str], notes: Notes) -> WorkingModelFit:
         columns = model.separating_columns()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Array, effective_size
+from ...core.arrays import Array, blocks, effective_size
 from .basis import Term, extend, first_candidates, linear_terms, products_with, score_terms, steps_beside
 
 MOST_TERMS = 60
@@ -34,6 +34,14 @@ class Step:
     shapes: int = 1
 
 
+@dataclass(frozen=True)
+class Selection:
+    """The terms chosen, and the parameters of the search's last fit."""
+
+    terms: list[Term]
+    parameters: Array
+
+
 # From rows and their weights to a function that fits (design, shapes, parameters before the last column).
 Family = Callable[[Array | slice, Array], Callable[[Array, Array, Array | None], Step]]
 
@@ -47,14 +55,14 @@ def select_terms(
     room: float,
     events: Array | None = None,
     linked: bool = True,
-) -> list[Term]:
+) -> Selection:
     """At most ``room`` terms to add to the linear start, whose slopes are ``importance``.
 
     ``linked`` says that the start has a link function, of which the square of its score is a check.
     """
     if room < 1 or not design.shape[1]:
-        return []
-    rows = _search_rows(design, residuals, importance)
+        return Selection([], importance)
+    rows = _search_rows(design, residuals, importance, over_time=events is not None)
     design, weights = np.asfortranarray(design[rows]), weights[rows]
     size = effective_size(weights)
     weights = weights * size / weights.sum()
@@ -63,16 +71,19 @@ def select_terms(
     search = _Search(design, weights, fit, np.log(evidence), importance, linked)
     while len(search.terms) < min(room, MOST_TERMS, size / 10) and search.advance():
         pass
-    return search.terms
+    return Selection(search.terms, search.step.parameters)
 
 
-def _search_rows(design: Array, residuals: Array, importance: Array) -> Array | slice:
+def _search_rows(design: Array, residuals: Array, importance: Array, over_time: bool) -> Array | slice:
     """All rows, or an even sample along the residuals, which does not depend on the order of the rows."""
     count, columns = design.shape
     if count <= 10_000:
         return slice(None)
     candidates = len(first_candidates(design[:: max(1, count // 16_000)], importance))
     wanted = max(10_000, max(_SEARCH_CELLS, design.size // 2) // max(candidates + columns, 1))
+    if over_time:
+        # Each candidate is tried in several shapes, and each fit is made period by period.
+        wanted = min(wanted, max(20_000, count // 5))
     if count <= wanted:
         return slice(None)
     return np.argsort(residuals)[(2 * np.arange(wanted) + 1) * count // (2 * wanted)]
@@ -135,15 +146,10 @@ class _Search:
         sizes = [len(self.linear), len(self.of_score)]
         others = len(self.candidates) - sum(sizes)
         by_bic = self.log_size + 2 * np.log(np.repeat([*sizes, others * shapes], [*sizes, others]))
-        for shape in range(shapes):
+        for shape, (scores, projections, total) in enumerate(self._sums(shapes)):
             penalties = by_bic.copy()
             if shape == 0:
                 penalties[self.link_check] = _LINK_PENALTY
-            residuals, variance = (self.weights * part for part in self.step.working(shape))
-            basis = np.sqrt(variance)[:, None] * self._basis(shape, variance)
-            sums = np.vstack([pool @ np.column_stack([residuals, basis]) for pool in self.pools])
-            total = np.concatenate([np.einsum("ij,ij,j->i", pool, pool, variance) for pool in self.pools])
-            scores, projections = sums[:, 0], sums[:, 1:]
             information = total - (projections**2).sum(axis=1)
             new = information > 1e-6 * total + 1e-9
             statistics = np.where(new, scores**2, 0) / np.where(new, information, 1) / self.step.dispersion
@@ -153,13 +159,30 @@ class _Search:
                 if statistics[best] > penalties[best] / 2:
                     yield margins[best], penalties[best], replace(self.candidates[best], shape=shape)
 
+    def _sums(self, shapes: int) -> Iterator[tuple[Array, Array, Array]]:
+        """For each shape, every candidate's ``x'r``, ``B' sqrt(v) x`` and ``x' diag(v) x``, in one pass."""
+        variances, multiplied = np.empty((shapes, len(self.design))), []
+        for shape in range(shapes):
+            residuals, variances[shape] = (self.weights * part for part in self.step.working(shape))
+            multiplied.append(
+                np.vstack([residuals, np.sqrt(variances[shape]) * self._basis(shape, variances[shape]).T])
+            )
+        stacked = np.vstack(multiplied)
+        sums = np.hstack([stacked @ pool.T for pool in self.pools])
+        totals = np.hstack(
+            [variances @ (pool[part] ** 2).T for pool in self.pools for part in blocks(*pool.shape)]
+        )
+        ends = np.cumsum([len(each) for each in multiplied])
+        for of_shape, total in zip(np.split(sums, ends[:-1]), totals, strict=True):
+            yield of_shape[0], of_shape[1:].T, total
+
     def _basis(self, shape: int, variance: Array) -> Array:
         """Orthonormal columns that span what the model holds already for this shape."""
         held = [term.values(self.design) for term in self.linear + self.terms if term.shape == shape]
-        columns = np.column_stack([np.ones(len(variance)), *held]) * np.sqrt(variance)[:, None]
-        values, vectors = np.linalg.eigh(columns.T @ columns)
+        columns = np.array([np.ones(len(variance)), *held]) * np.sqrt(variance)
+        values, vectors = np.linalg.eigh(columns @ columns.T)
         spanned = values > 1e-12 * values[-1]
-        return columns @ (vectors[:, spanned] / np.sqrt(values[spanned]))
+        return ((vectors[:, spanned] / np.sqrt(values[spanned])).T @ columns).T
 
     def _noise(self, term: Term, step: Step) -> float:
         """The term's sandwich variance over its model-based one, so that outliers cannot carry it in.
