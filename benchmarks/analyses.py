@@ -56,10 +56,10 @@ def analyse(estimand: str, X: np.ndarray, a: np.ndarray, y: Any, horizon: float 
         return score, float(np.sqrt(variance / len(a)))
     if estimand in ("risk-difference", "relative-risk", "rmst"):
         pseudo = [_survival(estimand, X, a, y, horizon, arm) for arm in (1, 0)]
+    elif estimand == "rate-ratio":
+        pseudo = _rates(X, a, *np.asarray(y, dtype=float).T)
     else:
-        observed, predict = {"ate": _linear, "rate-ratio": _poisson}.get(estimand, _ordinal)(
-            X, a, np.asarray(y)
-        )
+        observed, predict = (_linear if estimand == "ate" else _ordinal)(X, a, np.asarray(y))
         pseudo = [
             predict(arm) + ((a == arm) / np.mean(a == arm))[:, None] * (observed - predict(arm))
             for arm in (1, 0)
@@ -87,11 +87,16 @@ def _linear(X: np.ndarray, a: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, Ca
     return y[:, None], lambda arm: _with_arm(X, arm) @ slopes
 
 
-def _poisson(X: np.ndarray, a: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, Callable[[int], np.ndarray]]:
-    """For counts with equal exposures, in the first column of y."""
-    X = _with_arm(X, 1)
-    slopes = sm.GLM(y[:, 0], _with_arm(X, a), sm.families.Poisson()).fit().params
-    return y[:, :1], lambda arm: np.exp(_with_arm(X, arm) @ slopes)[:, None]
+def _rates(X: np.ndarray, a: np.ndarray, count: np.ndarray, exposure: np.ndarray) -> list[np.ndarray]:
+    """Standardised Poisson regression with an offset. A rate is a ratio of means, whence the last term."""
+    X, exposure = _with_arm(X, 1), exposure / exposure.mean()
+    slopes = sm.GLM(count, _with_arm(X, a), sm.families.Poisson(), exposure=exposure).fit().params
+    pseudo = []
+    for arm in (1, 0):
+        expected = exposure * np.exp(_with_arm(X, arm) @ slopes)
+        counts = expected + (a == arm) / np.mean(a == arm) * (count - expected)
+        pseudo.append((counts - counts.mean() * (exposure - 1))[:, None])
+    return pseudo
 
 
 def _ordinal(X: np.ndarray, a: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, Callable[[int], np.ndarray]]:

@@ -30,7 +30,16 @@ from .designs import (
     population,
     prognosis,
 )
-from .harness import heading, quietly, read_flags, repeat, row, with_limits
+from .harness import (
+    COVERAGE_COLUMNS,
+    coverage_figures,
+    heading,
+    quietly,
+    read_flags,
+    repeat,
+    row,
+    with_limits,
+)
 
 PATIENTS = 345
 DESIGNS = [
@@ -95,7 +104,6 @@ HELD_OUT = [
 CROSS_FITTED = [
     ("no gain, 15 columns", linear(15, 1.0), "ate", "forest"),
     ("15 columns", linear(15, 0.9), "ate", "regularized"),
-    ("bend and interaction", BENT, "ate", "ensemble"),
     ("ordinal, 15 columns", Ordinal(15, FIVE_LEVELS, 0.62), "mann-whitney", "regularized"),
     ("survival, 10 columns", Survival(10, 0.6, 0.6, 0.6), "risk-difference", "regularized"),
     ("survival, 10 columns", Survival(10, 0.6, 0.6, 0.6), "rmst", "forest"),
@@ -218,25 +226,17 @@ def main(argv: Sequence[str] | None = None) -> None:
         ("Heavy tails and small samples", list(sized_cells("hard", HARD)), 2000),
         ("Designs not tuned on", list(sized_cells("held out", HELD_OUT)), 2000),
         ("Weighted and paired", list(weighted_and_paired_cells()), 2000),
-        ("Cross-fitted learners", list(cross_fitted_cells()), 200),
+        ("Cross-fitted learners", list(cross_fitted_cells()), 100),
     ]:
         cells = [cell for cell in cells if flags.only in cell[0]]
         heading(
             f"{title}: {PATIENTS} patients unless stated, {flags.runs or runs} runs",
             "Design",
-            "Truth",
-            "Bias",
-            "Coverage",
-            "Below",
-            "Width",
+            *COVERAGE_COLUMNS,
         )
         for name, find_truth, once in cells[:: 8 if flags.quick else 1]:
             truth = quietly(find_truth)
-            estimate, low, high = repeat(once, name, runs, flags).T
-            covered, below = np.mean((low <= truth) & (truth <= high)), np.mean(high < truth)
-            row(
-                name, truth, f"{np.mean(estimate) - truth:+.3f}", covered, f"{below:.1%}", np.mean(high - low)
-            )
+            row(name, *coverage_figures(repeat(once, name, runs, flags), truth))
 
 
 if __name__ == "__main__":

@@ -11,8 +11,10 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from relative_efficiency import RelativeEfficiencyWarning
+from relative_efficiency.learners.tasks import no_progress
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+COVERAGE_COLUMNS = ("Truth", "Bias", "Coverage", "Below", "Width")
 
 
 def read_flags(description: str | None, argv: Sequence[str] | None) -> argparse.Namespace:
@@ -39,13 +41,20 @@ def repeat(
 
 
 def quietly(function: Callable[..., Any], *arguments: Any) -> Any:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), no_progress():
         warnings.simplefilter("ignore", RelativeEfficiencyWarning)
         return function(*arguments)
 
 
 def with_limits(fitted: Any) -> tuple[float, float, float]:
     return fitted.relative_efficiency_, fitted.confidence_set_.low, fitted.confidence_set_.high
+
+
+def coverage_figures(results: np.ndarray, truth: float) -> tuple[Any, ...]:
+    """From a row of ``with_limits`` for each run."""
+    estimate, low, high = results[:, :3].T
+    covered, below = np.mean((low <= truth) & (truth <= high)), np.mean(high < truth)
+    return truth, f"{np.mean(estimate) - truth:+.3f}", covered, f"{below:.1%}", np.mean(high - low)
 
 
 def heading(title: str, *columns: str) -> None:

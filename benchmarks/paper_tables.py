@@ -140,8 +140,8 @@ def figures(results: np.ndarray, truth: float) -> tuple[np.ndarray, np.ndarray]:
 def report(cell: Cell, size: int, flags: argparse.Namespace) -> None:
     name, truth, design, paper, default, runs = cell
     printed = np.array(PRINTED[name][SIZES.index(size)])
-    label, shown = f"{name}, n={size}", []
-    for estimator in (paper, default):
+    row(name, size, "printed", *printed.tolist(), "")
+    for source, estimator in (("paper's settings", paper), ("defaults", default)):
         if flags.quick and isinstance(estimator.ci, DoubleBootstrap):
             estimator = clone(estimator).set_params(ci__n_outer=5, ci__n_inner=50)
         # As the seeds follow from the design, every estimand and setting sees the same data sets.
@@ -150,19 +150,15 @@ def report(cell: Cell, size: int, flags: argparse.Namespace) -> None:
         means, errors = figures(results, truth)
         # The printed figure has a Monte Carlo error as large as ours, and is rounded.
         differs = (np.abs(means - printed) > 3 * np.sqrt(2) * errors + 0.0005) & (estimator is paper)
-        parts = zip(means, errors, differs, strict=True)
-        shown.append(
-            " ".join(f"{mean:.3f}({1000 * error:.0f}){'†' if far else ''}" for mean, error, far in parts)
-        )
-    row(label, " ".join(f"{value:.3f}" for value in printed), *shown, f"{np.mean(results[:, 2] < truth):.1%}")
+        shown = [f"{mean:.3f}{'†' if far else ''}" for mean, far in zip(means, differs, strict=True)]
+        row("", "", source, *shown, f"{np.mean(results[:, 2] < truth):.1%}")
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     flags = read_flags(__doc__, argv)
     heading(
-        "Bias, RMSE over the truth, coverage and width. Monte Carlo errors are in thousandths; † is more "
-        "than three standard errors from the printed figure.",
-        *("Cell", "Printed", "The paper's settings", "Defaults", "Defaults: below"),
+        "† is more than three Monte Carlo standard errors from the printed figure.",
+        *("Cell", "Patients", "Source", "Bias", "RMSE over truth", "Coverage", "Width", "Below"),
     )
     for cell in cells():
         for size in SIZES[: 1 if flags.quick else None]:

@@ -230,7 +230,8 @@ def blinded_interim(flags: argparse.Namespace) -> None:
 
 def main(argv: Sequence[str] | None = None) -> None:
     flags = read_flags(__doc__, argv)
-    planned_power(flags)
+    if flags.only not in ("advised", "interim"):
+        planned_power(flags)
     if flags.only in "advised":
         advised_sizes(flags)
     if flags.only in "interim":

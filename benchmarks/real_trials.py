@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from relative_efficiency import rank_covariates
+from relative_efficiency import RiskDifference, across_cohorts, rank_covariates
 
 from . import trials
 from .analyses import analyse
@@ -31,6 +31,14 @@ TWO_ARMS = [
     ("Colon cancer", trials.colon, "rmst", 1825),
     ("Biliary cirrhosis", trials.pbc, "rmst", 2555),
     ("CDISC pilot", trials.cdisc, "rmst", 150),
+    ("ACTG 175, progression", partial(trials.actg175, outcome="days"), "hazard-ratio", 900),
+    ("Colon cancer", trials.colon, "hazard-ratio", 1825),
+    ("Biliary cirrhosis", trials.pbc, "hazard-ratio", 2555),
+    ("Stroke, six-month status", trials.stroke, "odds-ratio", None),
+    ("Stroke, death by 14 days", partial(trials.stroke, outcome="ID14"), "binary-relative-risk", None),
+    ("Indomethacin", trials.indomethacin, "binary-relative-risk", None),
+    ("rhDNase, exacerbations", trials.rhdnase, "rate-ratio", None),
+    ("Interferon, infections", trials.cgd, "rate-ratio", None),
 ]
 
 
@@ -38,26 +46,29 @@ def estimator_for(estimand: str, horizon: float | None) -> Any:
     return clone(ESTIMATORS[estimand]).set_params(**({"horizon": horizon} if horizon else {}))
 
 
-def shown(estimate: float, low: float, high: float) -> str:
-    return f"{estimate:.3f} ({low:.2f}, {high:.2f})"
-
-
-def fitted(estimator: Any, X: pd.DataFrame, y: Any) -> str:
-    return shown(*with_limits(quietly(estimator.fit, X, y)))
+def fitted(estimator: Any, X: pd.DataFrame, y: Any) -> tuple[float, float, float]:
+    return with_limits(quietly(estimator.fit, X, y))
 
 
 def application(title: str, X: pd.DataFrame, y: Any, estimands: list[str], horizon: float | None) -> None:
-    heading(f"{title}: {len(X):,} control patients", "Adjusted for", *estimands)
+    def show(name: str, results: list[Any]) -> None:
+        row(
+            name,
+            *(cell for estimate, low, high in results for cell in (estimate, f"{low:.2f} to {high:.2f}")),
+        )
+
+    columns = [column for estimand in estimands for column in (estimand, "95% interval")]
+    heading(f"{title}: {len(X):,} control patients", "Adjusted for", *columns)
     estimators = [estimator_for(estimand, horizon) for estimand in estimands]
-    row("all", *(fitted(estimator, X, y) for estimator in estimators))
+    show("all", [fitted(estimator, X, y) for estimator in estimators])
     other = {"learner": "regularized"} if horizon else {"adjustment": "working"}
     others = [clone(estimator).set_params(**other) for estimator in estimators]
-    row(
-        "elastic-net selection" if horizon else "all, working model", *(fitted(each, X, y) for each in others)
+    show(
+        "elastic-net selection" if horizon else "all, working model", [fitted(each, X, y) for each in others]
     )
-    rankings = [quietly(partial(rank_covariates, progress=False), each, X, y) for each in estimators]
+    rankings = [quietly(rank_covariates, each, X, y) for each in estimators]
     for name in rankings[0].index:
-        row(name, *(shown(*ranking.loc[name].iloc[:3]) for ranking in rankings))
+        show(name, [ranking.loc[name].iloc[:3] for ranking in rankings])
     if horizon:
         chosen = Counter(name for model in others[0].learners_ for name in model.selected)
         print(f"\nSelected in all five folds: {', '.join(name for name in chosen if chosen[name] == 5)}.")
@@ -76,7 +87,17 @@ def plain_numbers(X: pd.DataFrame) -> np.ndarray:
 def forecasts(flags: argparse.Namespace) -> None:
     heading(
         "Forecast from the control arm, and the variance ratio of the whole trial's two analyses",
-        *("Trial", "Estimand", "Controls", "All", "Forecast", "Achieved", "Inside"),
+        *(
+            "Trial",
+            "Estimand",
+            "Controls",
+            "All",
+            "Forecast",
+            "Lower limit",
+            "Upper limit",
+            "Achieved",
+            "Inside",
+        ),
     )
     for name, read, estimand, horizon in TWO_ARMS[:: 9 if flags.quick else 1]:
         trial, estimator = read(flags.data), estimator_for(estimand, horizon)
@@ -87,7 +108,45 @@ def forecasts(flags: argparse.Namespace) -> None:
         # The forecast is for a large trial, so this one's price for its slopes is taken out.
         achieved = (adjusted / plain) ** 2 * (len(a) - 3 - X.shape[1]) / (len(a) - 3)
         inside = "yes" if achieved in estimator.confidence_set_ else "no"
-        row(name, estimand, f"{trial.control.sum():,}", f"{len(a):,}", forecast, achieved, inside)
+        row(name, estimand, f"{trial.control.sum():,}", f"{len(a):,}", *forecast, achieved, inside)
+
+
+def head_injury(flags: argparse.Namespace) -> None:
+    table, estimator = trials.head_injury(flags.data), RiskDifference(adjustment="working")
+    columns, in_trial = ["age", "motor_score", "pupil"], table["type"] == "RCT"
+    heading(
+        "Head injury, death by six months",
+        "Source",
+        "Patients",
+        "Relative efficiency",
+        "Lower limit",
+        "Upper limit",
+    )
+    pooled = {}
+    for kind, part in (("registries", table[~in_trial]), ("trials", table[in_trial])):
+        forecast = quietly(across_cohorts, estimator, part[columns], part["mort"], part["name"])
+        pooled[kind], interval = forecast.pooled, forecast.confidence_set
+        row(f"{part['name'].nunique()} {kind}, pooled", f"{len(part):,}", *with_limits(forecast.pooled))
+        row(
+            f"forecast for a new one of the {kind}",
+            "",
+            forecast.relative_efficiency,
+            interval.low,
+            interval.high,
+        )
+
+    # Both plans are told the trials' own risk, so that only the gain differs.
+    design = {"effect": -0.05, "control": table.loc[in_trial, "mort"].mean()}
+    truth = pooled["trials"].plan(**design)
+    heading(
+        "A plan from the registries, for a fall in risk of 0.05",
+        "retained",
+        "Advised size",
+        "Power at the trials' gain",
+    )
+    for retained in (1.0, 0.8, 0.6):
+        size = pooled["registries"].plan(**design, retained=retained).n_recommended
+        row(f"{retained:g}", f"{size:,}", truth.power(size))
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -107,6 +166,8 @@ def main(argv: Sequence[str] | None = None) -> None:
             )
     if flags.only in "forecasts":
         forecasts(flags)
+    if flags.only in "head injury":
+        head_injury(flags)
 
 
 if __name__ == "__main__":

@@ -36,6 +36,10 @@ def _follow_up(time: pd.Series, event: pd.Series) -> pd.DataFrame:
     return pd.DataFrame({"time": time, "event": event})
 
 
+def _counts(count: pd.Series, exposure: pd.Series) -> pd.DataFrame:
+    return pd.DataFrame({"count": count, "exposure": exposure})
+
+
 def actg175(data: Path, covariates: str = ACTG, outcome: str = "cd420") -> Trial:
     table = pd.read_csv(data / "actg175.csv")
     y = table.cd420 if outcome == "cd420" else _follow_up(table.days, table.cens == 1)
@@ -90,3 +94,20 @@ def cdisc(data: Path) -> Trial:
     """Placebo against both doses."""
     table = pyreadstat.read_xport(str(data / "adtte.xpt"))[0]
     return _trial(table, "AGE SEX RACE", _follow_up(table.AVAL, table.CNSR == 0), table.TRTP == "Placebo")
+
+
+def rhdnase(data: Path) -> Trial:
+    table = pd.read_csv(data / "rhdnase.csv")
+    return _trial(table, "fev", _counts(table.exacerbations, table.days), table.trt == 0)
+
+
+def cgd(data: Path) -> Trial:
+    table = pd.read_csv(data / "cgd.csv")
+    return _trial(
+        table, "age sex inherit steroids propylac", _counts(table.infections, table.futime), table.treat == 0
+    )
+
+
+def head_injury(data: Path) -> pd.DataFrame:
+    """Four registries and eleven trials, with no record of the arms."""
+    return pd.read_csv(data / "impact_tbi.csv", keep_default_na=False)

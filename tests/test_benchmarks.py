@@ -22,6 +22,8 @@ from tests import samples
         "real_trials",
         "speed",
         "bootstrap_speed",
+        "bootstrap",
+        "ensemble",
     ],
 )
 def test_the_quick_mode_prints_a_table_of_figures(name, capsys, request):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks.bootstrap import ancova, difference
 from relative_efficiency import (
     AverageTreatmentEffect,
     CustomEstimand,
@@ -11,14 +12,6 @@ from relative_efficiency import (
     rank_covariates,
 )
 from tests import samples
-
-
-def difference(X, a, y):
-    return y[a == 1].mean() - y[a == 0].mean()
-
-
-def ancova(X, a, y):
-    return np.linalg.lstsq(np.column_stack([a, np.ones(len(a)), X]), y)[0][0]
 
 
 def custom(adjusted=ancova, n_outer=10, n_inner=150, **parameters):

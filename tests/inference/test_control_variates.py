@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
+from benchmarks.bootstrap import adjusted_medians, ancova, difference, medians
 from benchmarks.designs import Continuous
 from relative_efficiency import (
     AverageTreatmentEffect,
@@ -25,16 +26,7 @@ from relative_efficiency.inference.function_trials import FunctionTrials
 from relative_efficiency.learners.tasks import run_tasks
 from relative_efficiency.text.notes import Notes
 from tests import samples
-from tests.estimands.test_custom import ancova, difference
 from tests.samples import figures, notes
-
-
-def medians(X, a, y):
-    return np.median(y[a == 1]) - np.median(y[a == 0])
-
-
-def adjusted_medians(X, a, y):
-    return medians(X, a, y - 0.6 * X[:, 0])
 
 
 @given(st.integers(0, 10**6))
