@@ -1,6 +1,5 @@
-"""The ``demo`` command: three kinds of outcome, and a trial plan."""
+"""The ``demo`` command: four kinds of outcome, and plans for a risk and for a hazard ratio."""
 
-import math
 import shlex
 import textwrap
 from dataclasses import replace
@@ -8,8 +7,9 @@ from pathlib import Path
 
 from .. import datasets
 from ..estimands.continuous import AverageTreatmentEffect
+from ..estimands.hazard_ratio import HazardRatio
 from ..estimands.ordinal import MannWhitney
-from ..estimands.survival import RelativeRisk
+from ..estimands.survival import RiskDifference
 from ..inputs.trial_censoring import TrialCensoring
 from ..planning.ranking import rank_covariates
 from ..report.html_page import check_destination, write_page
@@ -22,30 +22,34 @@ def run_demo(report: str | None) -> None:
         check_destination(Path(report))
 
     _introduce(
-        "1. A continuous outcome. 442 real patients with diabetes (Efron and others, 2004): how far the "
-        "disease had progressed after a year, and ten measurements at baseline."
+        "1. In short. A continuous outcome in 442 real patients with diabetes (Efron and others, 2004), "
+        "and an ordinal one in 1,000 patients in hospital, simulated from the design of Li, Li and Luedtke."
     )
-    print(AverageTreatmentEffect().fit(*datasets.load_diabetes()).summary(), end="\n\n\n")
+    X, status = datasets.simulate_hospital(1000)
+    for fitted in (AverageTreatmentEffect().fit(*datasets.load_diabetes()), MannWhitney().fit(X, status)):
+        page = fitted.summary().page()
+        _introduce(f"{page.title}, {fitted.relative_efficiency_:.3f}. {page.lead}")
 
     _introduce(
-        "2. An ordinal outcome. 1,000 patients in hospital with Covid-19, simulated from the design of Li, "
-        "Li and Luedtke, with their age group as the covariate. The true relative efficiency is 0.842."
+        "2. A binary outcome, and a plan. Death among those patients in hospital, with their age group as "
+        "the covariate. The new trial expects a risk of 15% on control, and hopes to bring it down to 10%."
     )
-    print(MannWhitney().fit(*datasets.simulate_hospital(1000)).summary(), end="\n\n\n")
+    binary = RiskDifference().fit(X, status == "death")
+    print(binary.summary(), binary.plan(effect=-0.05, control=0.15), sep="\n\n", end="\n\n\n")
 
     _introduce(
-        "3. A time to an event, and a plan. The real control arm of the HIV trial ACTG 320 (Hammer and "
-        "others, 1997): days to AIDS or death. The new trial will lose 10% of its patients a year, and "
-        "hopes to halve the risk by day 270."
+        "3. A hazard ratio, and a plan. The real control arm of the HIV trial ACTG 320 (Hammer and others, "
+        "1997): days to AIDS or death. The new trial recruits for 180 days and follows for 120 more, loses "
+        "10% of its patients a year, and hopes for a hazard ratio of 0.6."
     )
     X, y = datasets.load_actg320()
-    estimator = RelativeRisk(horizon=270, trial_censoring=TrialCensoring(dropout_rate=-math.log(0.9) / 365))
-    estimator.fit(X, y)
+    trial = TrialCensoring(dropout_rate=0.0003, accrual=180, follow_up=120)
+    estimator = HazardRatio(trial_censoring=trial).fit(X, y)
     result = Result(
         summary=estimator.summary(),
         command="",
         seed=0,
-        plan=estimator.plan(effect=0.5),
+        plan=estimator.plan(effect=0.6),
         ranking=rank_covariates(estimator, X, y),
     )
     print(result.text())

@@ -37,7 +37,7 @@ def test_help_has_examples_and_loads_no_numerical_library():
 def test_the_demo_ends_with_a_plan_and_writes_a_report(capsys, tmp_path):
     assert main(["demo", "--report", str(tmp_path / "demo.html")]) == 0
     titles = re.findall(r"(.*)\n===", capsys.readouterr().out)
-    assert len(titles) == 5 and titles[-1].startswith("Trial plan")
+    assert titles[1::3] == ["Trial plan: risk difference", "Trial plan: hazard ratio"] and len(titles) == 5
     assert "Trial plan" in (tmp_path / "demo.html").read_text(encoding="utf-8")
 
 
