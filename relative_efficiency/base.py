@@ -132,7 +132,7 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
             With a number of folds, each group stays in one. The interval still takes the patients as
             independent.
         """
-        self._check_parameters()
+        self.check_parameters()
         strategy, seed, notes = choose_strategy(self.ci), resolve_seed(self.random_state), Notes()
         table = as_table(X)
         sample, used = read_sample(
@@ -291,9 +291,6 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
 
     def check_parameters(self) -> None:
         """Refuse bad parameters before any data are read."""
-        self._check_parameters()
-
-    def _check_parameters(self) -> None:
         check_number("confidence_level", self.confidence_level, 0, 1)
         check_choice("bias_correction", self.bias_correction, (True, False))
         check_choice("preprocess", self.preprocess, (True, False))

@@ -63,7 +63,7 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
         "no_exposure": len(patients.X) - zero_weight - used,
         "used": used,
     }
-    source = Source(_as_unicode(path.name), checksum(path), rows)
+    source = Source(file=_as_unicode(path.name), sha256=checksum(path), rows=rows, chooser="--where")
     settings = {
         name: value for name, value in vars(flags).items() if name not in ("command", "json", *_PATHS)
     }

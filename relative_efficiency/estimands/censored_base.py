@@ -59,8 +59,8 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
     def _effect(treated: float, control: float) -> float:
         """The effect, from each arm's mean cost."""
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def check_parameters(self) -> None:
+        super().check_parameters()
         self._check_outcome_parameters()
 
     def _check_outcome_parameters(self) -> None:

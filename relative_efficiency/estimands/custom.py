@@ -74,8 +74,8 @@ class CustomEstimand(RelativeEfficiencyEstimator):
     def _estimand(self) -> str:
         return "custom estimand"
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def check_parameters(self) -> None:
+        super().check_parameters()
         for name, function in (("unadjusted", self.unadjusted), ("adjusted", self.adjusted)):
             if not callable(function):
                 raise InputError(

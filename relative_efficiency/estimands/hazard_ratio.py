@@ -74,8 +74,8 @@ class HazardRatio(RelativeEfficiencyEstimator):
     def _estimand(self) -> str:
         return "hazard ratio"
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def check_parameters(self) -> None:
+        super().check_parameters()
         check_adjustment(self.adjustment, self.learner)
         self._models().check()
 

@@ -69,8 +69,8 @@ class RateRatio(RelativeEfficiencyEstimator):
     def _estimand(self) -> str:
         return "rate ratio"
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def check_parameters(self) -> None:
+        super().check_parameters()
         check_adjustment(self.adjustment, self.learner)
         if self.follow_up is not None:
             check_number("follow_up", self.follow_up, 0)

@@ -38,8 +38,8 @@ class FullyObservedEstimator(RelativeEfficiencyEstimator):
     def _read_outcome(self, sample: Sample, notes: Notes) -> ScoredOutcome:
         """Check y, and score it."""
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def check_parameters(self) -> None:
+        super().check_parameters()
         scored_analysis(self).check()
 
     def _analyse(self, sample: Sample, seed: int, notes: Notes) -> Analysis:

@@ -33,6 +33,11 @@ class Column:
     def present(self) -> list[Any]:
         return sorted(self.values.dropna().unique(), key=None if self.numeric else str)
 
+    @property
+    def labelled(self) -> list[Any]:
+        """The values present that the file gives a label."""
+        return [value for value in self.present if value in self.value_labels] if self.value_labels else []
+
     def value_for(self, typed: str) -> Any:
         """The value in this column that the user means by ``typed``, whether or not a row has it."""
         form = tidy if self.keep_case else folded

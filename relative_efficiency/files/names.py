@@ -11,13 +11,15 @@ from ..text.notes import listing
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")
-
-
 _IDENTIFIER = re.compile(
     r"(u?subj(ect)?|pat(ient)?|pt|participant|person|record|case|unique_?subject)"
     r"[ _.-]?(id|no|nr|num|number|code)"
     r"|id|pid|mrn|subj|subject|patient|participant"
 )
+
+
+class NoSuchColumnError(InputError):
+    """The file was read, and lacks a column."""
 
 
 def tidy(cell: Any) -> str:
@@ -50,7 +52,7 @@ def find_column(name: str, header: Sequence[Any]) -> int:
     )
     if "," in name:
         hint += " Separate names with spaces, not commas."
-    raise InputError(f"The file has no column {name!r}. {hint}")
+    raise NoSuchColumnError(f"The file has no column {name!r}. {hint}")
 
 
 def choose_columns(names: Sequence[str], header: Sequence[Any]) -> tuple[dict[str, int], list[str]]:

@@ -64,7 +64,8 @@ def _read_carefully(path: Path, request: Request) -> Table:
     try:
         table = read_grid(_rows(text, delimiter), request, delimited=True)
     except ValueError as error:
-        raise InputError(" ".join([message_of(error), *notes])) from error
+        kind = type(error) if isinstance(error, InputError) else InputError
+        raise kind(" ".join([message_of(error), *notes])) from error
     table.notes[:0], table.delimiter = notes, delimiter
     return table
 

@@ -164,14 +164,17 @@ class Covariates:
             )
         return self.matrix
 
-    def for_learner(self) -> Any:
-        """A copy for other people's code, which may write to it: a frame if X was one."""
+    def for_learner(self, plain_names: bool = False) -> Any:
+        """A copy for other people's code, which may write to it: a frame if X was one.
+
+        The user's own column names stay, for a pipeline to select by, unless ``plain_names`` are asked for.
+        """
         if not self.preprocess:
             return self.table.copy()
         if not self.names:
             return np.zeros((len(self), 1))
         # XGBoost and LightGBM refuse these characters, which labels such as "<55" bring in.
-        own = set(column_names(self.table))
+        own = set() if plain_names else set(column_names(self.table))
         names = [name if name in own else name.translate(_PLAIN_NAMES) for name in self.names]
         if isinstance(self.table, pd.DataFrame) and len(set(names)) == len(names):
             return pd.DataFrame(self.matrix, columns=names, copy=True)

@@ -9,6 +9,7 @@ from ..text.notes import Notes, listing, quoted
 from .adapters.handling import seeded_clone
 from .adapters.scores import ForeignScoreModel
 from .adapters.survival import adapt_survival_learner
+from .cross_fitting import CrossFit
 from .ensemble import ScoreStack, SurvivalStack
 from .presets import forest, penalised
 from .score_models import Model, ScoreModel, Target
@@ -73,8 +74,10 @@ def note_overfitting(model: Model, notes: Notes) -> None:
         )
 
 
-def describe_correction(in_sample: bool, asked: bool, optimism: float) -> str:
-    if not in_sample:
+def describe_correction(fitted: CrossFit[Any], asked: bool, optimism: float) -> str:
+    if fitted.models[0].frozen:
+        return "none: a frozen model is taken to have been trained on other patients"
+    if not fitted.in_sample:
         return (
             "none needed: each patient is judged by a model trained on others, which errs towards less gain"
         )

@@ -74,9 +74,7 @@ class CensoredAnalysis:
         note_heavy_loss(alternative.lost_share(0.0), notes)
         described = self.models.describe(walker, 1 - marginal.survival[-1], alternative.lost_share(0.0))
         method = {"outcome": described["outcome"], "adjustment": f"full: {fitted.describe()}"} | described
-        method["bias_correction"] = describe_correction(
-            fitted.in_sample, self.bias_correction, variances.optimism
-        )
+        method["bias_correction"] = describe_correction(fitted, self.bias_correction, variances.optimism)
         scorer = replace(self, models=self.models.for_scoring())
         return Analysis(
             variances=variances,

@@ -55,9 +55,7 @@ class CountAnalysis(ScoreFitting):
             ),
             "adjustment": f"{kind}: {fitted.describe()}",
             "trial_follow_up": f"{moments.trial_time:.4g} for every patient",
-            "bias_correction": describe_correction(
-                fitted.in_sample, self.bias_correction, variances.optimism
-            ),
+            "bias_correction": describe_correction(fitted, self.bias_correction, variances.optimism),
         }
         rates = FittedRates(fitted.models, unit, moments.rate, moments.trial_time)
         return Analysis(

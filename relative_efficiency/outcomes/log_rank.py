@@ -164,9 +164,7 @@ class LogRankAnalysis:
             "outcome": described["outcome"],
             "adjustment": adjustment,
             **described,
-            "bias_correction": describe_correction(
-                fitted.in_sample, self.bias_correction, variances.optimism
-            ),
+            "bias_correction": describe_correction(fitted, self.bias_correction, variances.optimism),
         }
         scorer = replace(self, models=self.models.for_scoring())
         return Analysis(

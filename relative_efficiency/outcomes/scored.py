@@ -76,9 +76,7 @@ class ScoredAnalysis(ScoreFitting):
         method = {
             "outcome": outcome.description,
             "adjustment": f"{kind}: {fitted.describe()}",
-            "bias_correction": describe_correction(
-                fitted.in_sample, self.bias_correction, variances.optimism
-            ),
+            "bias_correction": describe_correction(fitted, self.bias_correction, variances.optimism),
         }
         return Analysis(
             variances=variances,

@@ -25,10 +25,15 @@ class Source:
     file: str
     sha256: str
     rows: dict[str, int]
+    # What the front end calls its way of choosing rows.
+    chooser: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"file": self.file, "sha256": self.sha256, "rows": self.rows}
 
     def describe_rows(self) -> str:
         reasons = {
-            "not_selected": "not chosen by --where",
+            "not_selected": f"not chosen by {self.chooser}",
             "missing_outcome": "dropped for a missing outcome",
             "zero_weight": "of weight 0",
             "no_exposure": "with no exposure",
@@ -64,7 +69,7 @@ class Result:
             "format_version": FORMAT_VERSION,
             **self.summary.to_dict(),
             "settings": self.settings,
-            "data": None if self.source is None else vars(self.source),
+            "data": None if self.source is None else self.source.to_dict(),
             "plan": None if self.plan is None else self.plan.to_dict(),
             "ranking": None if self.ranking is None else self.ranking.reset_index().to_dict("records"),
             "cohorts": None if self.cohorts is None else self.cohorts.to_dict(),

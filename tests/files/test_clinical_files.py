@@ -160,3 +160,15 @@ def test_the_quick_reader_says_what_the_careful_one_does(command, clean, saved, 
     if not damage:
         monkeypatch.setattr(text_files, "_read_carefully", None)
     assert command.run(path, f"{ATE} remark --where site!=1") == careful
+
+
+@pytest.mark.parametrize(("name", "code"), [("age", ">=90"), ("age (1=young)", "?")])
+def test_a_missing_code_or_its_column_may_hold_an_equals_sign(command, table, tmp_path, name, code):
+    flags = f"--estimand ate --outcome weight --covariates '{name}'"
+    table.rename(columns={"age": name}).to_csv(tmp_path / "blank.csv", index=False)
+    table.rename(columns={"age": name}).to_csv(tmp_path / "coded.csv", index=False, na_rep=code)
+    coded = command.result(tmp_path / "coded.csv", f"{flags} --missing '{name}={code}'")
+    assert (
+        coded["relative_efficiency"] == command.result(tmp_path / "blank.csv", flags)["relative_efficiency"]
+    )
+    assert "matches no value" not in " ".join(coded["notes"])

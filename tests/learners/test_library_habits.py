@@ -30,6 +30,7 @@ def test_a_forest_frozen_on_these_patients_warns():
             learner=FrozenEstimator(RandomForestRegressor(30, random_state=0).fit(X, y))
         ).fit(X, y)
     assert "cross-fitted in" not in str(fitted.summary())
+    assert "frozen" in fitted.summary().to_dict()["method"]["bias_correction"]
 
 
 def test_a_frozen_classifiers_own_classes_count():
@@ -64,7 +65,7 @@ def test_lightgbm_takes_any_label():
     X, y = samples.continuous()
     estimator = AverageTreatmentEffect(learner=LGBMRegressor(n_estimators=10, verbose=-1, n_jobs=1))
     band = np.digitize(X[:, 0], [-0.5, 0.2])
-    awkward = pd.DataFrame({"age": np.array(["<55", "[55, 65)", "{65}"])[band]})
+    awkward = pd.DataFrame({"age [years]": np.array(["<55", "[55, 65)", "{65}"])[band]})
     assert figures(estimator.fit(awkward, y)) == approx(
         figures(estimator.fit(pd.DataFrame({"age": np.array(list("abc"))[band]}), y))
     )

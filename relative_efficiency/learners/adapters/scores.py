@@ -61,7 +61,10 @@ class Foreign(Model):
             self.standardiser = standardise(covariates.matrix, drop_collinear)[1]
 
     def columns(self, covariates: Covariates) -> Any:
-        return covariates.for_learner() if self.standardiser is None else self.standardiser(covariates.matrix)
+        if self.standardiser is not None:
+            return self.standardiser(covariates.matrix)
+        fussy = comes_from(self.model, "lightgbm") or comes_from(self.model, "xgboost")
+        return covariates.for_learner(plain_names=fussy and not has_own_steps(self.model))
 
 
 class ForeignScoreModel(Foreign, ScoreModel):

@@ -1,0 +1,174 @@
+"""The outcome's columns to y: its levels, or its times and events, and the rows that have one."""
+
+import argparse
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..exceptions import DataWarning
+from ..files.cells import CellReader
+from ..files.column import Column
+from ..files.names import folded
+from ..files.numbers import parse_number
+from ..text.notes import Notes, counted, listing
+from .codes import column_and_value
+from .selection import check_one_row_each
+
+_NO_RESULT = re.compile(
+    r"not (done|known|assess|avail|applic|record|eval|report)"
+    r"|unknown|missing|refus|n't know|no answer|lost|^n/?[ad]$",
+    re.IGNORECASE,
+)
+
+
+def read_outcome(
+    reader: CellReader, names: list[str], rows: pd.Index, flags: argparse.Namespace
+) -> tuple[pd.Series | pd.DataFrame, list[Any] | None]:
+    """y for those of ``rows`` that have one, and any levels. ``names`` are its one or two columns."""
+    columns, codes = [_outcome_column(reader, name, rows, flags) for name in names], event_codes(flags)[1]
+    if flags.outcome is None:
+        _refuse_untimed_survivors(columns[0], columns[1], flags, codes)
+    complete = _with_outcome(columns, flags, reader.notes)
+    check_one_row_each(reader, complete, flags.id)
+    first, *others = (replace(column, values=column.values[complete]) for column in columns)
+    if flags.outcome is None:
+        return _follow_up(first, others[0], flags, codes, reader.notes), None
+    y, levels = _outcome(first, flags, reader.missing[flags.outcome], reader.notes)
+    return pd.DataFrame({"count": y, "exposure": others[0].values}) if others else y, levels
+
+
+def event_codes(flags: argparse.Namespace) -> tuple[str | None, list[str]]:
+    flag = "--event" if flags.event else "--censored"
+    parts = [text.partition("=") for text in flags.event or flags.censored or []]
+    if len({folded(name) for name, _, _ in parts}) > 1:
+        raise ValueError(f"{flag} must name one column; got {listing([name for name, _, _ in parts])}.")
+    codes = [column_and_value("".join(part), flag)[1] for part in parts if part[1]]
+    return parts[0][0] if parts else None, codes
+
+
+def _outcome_column(reader: CellReader, name: str, rows: pd.Index, flags: argparse.Namespace) -> Column:
+    """Levels such as 0, 1, 2, dead are labels because the user has named the word among them."""
+    worded = any(parse_number(typed, "point") is None for typed in reader.typed[name])
+    ordinal = name == flags.outcome and flags.estimand not in ("ate", "rate-ratio")
+    return reader.read(name, rows, worded, ", or list it in --levels" if ordinal else "")
+
+
+def _with_outcome(columns: list[Column], flags: argparse.Namespace, notes: Notes) -> pd.Index:
+    rows = columns[0].values.index
+    complete = np.ones(len(rows), dtype=bool)
+    for column in columns:
+        gaps = column.values.isna().to_numpy()
+        if gaps.all():
+            raise ValueError(f"Column {column.name!r} is missing in every row chosen. Name another outcome.")
+        if gaps.any() and not flags.drop_missing_outcome:
+            raise ValueError(
+                f"Column {column.name!r} is missing in {counted(int(gaps.sum()), 'row')} (row "
+                f"{listing(list(rows[gaps]), 3)}). Fill them, or leave them out with --drop-missing-outcome."
+            )
+        complete &= ~gaps
+    if not complete.all():
+        notes.add(
+            f"{counted(int((~complete).sum()), 'row')} with a missing outcome left out. The result holds for "
+            "patients like those who remain."
+        )
+    return rows[complete]
+
+
+def _outcome(
+    column: Column, flags: argparse.Namespace, missing: list[str], notes: Notes
+) -> tuple[pd.Series, list[Any] | None]:
+    if column.numeric and any(value in column.value_labels for value in column.present):
+        notes.add(f"The codes of {column.name!r} are {column.describe(column.present)}.")
+    _warn_of_labelled_codes(column, notes)
+    in_levels = flags.estimand not in ("ate", "rate-ratio")
+    stated = [level for level in flags.levels or [] if folded(level) not in map(folded, missing)]
+    levels = [column.value_for(level) for level in stated or (in_levels and column.order) or []]
+    if not levels:
+        return column.values, None
+    strays = column.values[~column.values.isin(levels)]
+    if len(strays):
+        raise ValueError(
+            f"Column {column.name!r} has {column.describe([strays.iloc[0]])} in row {strays.index[0]}, "
+            f"which is not among the --levels ({listing(flags.levels)}). Add it there, or name it with "
+            "--missing."
+        )
+    return column.values, [
+        int(level) if isinstance(level, float) and level.is_integer() else level for level in levels
+    ]
+
+
+def _warn_of_labelled_codes(column: Column, notes: Notes) -> None:
+    labelled = column.labelled
+    # A few labelled numbers among many plain ones are codes, unless they only anchor the ends of a scale.
+    measured = column.numeric and len(column.present) > 20 and len(labelled) < len(column.present) / 4
+    doubtful = [
+        value
+        for value in labelled
+        if _NO_RESULT.search(column.value_labels[value]) or (measured and value < 0)
+    ]
+    if doubtful:
+        notes.add(
+            f"The outcome {column.name!r} has the labelled code {column.describe(doubtful)}, which was "
+            "taken as a result. If it means missing, name it with --missing.",
+            DataWarning,
+        )
+
+
+def _events(column: Column, flags: argparse.Namespace, codes: list[str]) -> pd.Series:
+    """1 for an event and 0 for censoring, with NaN where the code does not say."""
+    if codes:
+        marked = column.rows_with(codes, "--event" if flags.event else "--censored").astype(float)
+    elif flags.censored and column.numeric and folded(column.name) == "cnsr":
+        # CDISC gives each reason for censoring its own positive number.
+        marked = (column.values > 0).astype(float).where(column.values >= 0)
+    else:
+        marked = column.as_truths()
+    return (marked if flags.event else 1 - marked).where(column.values.notna())
+
+
+def _refuse_untimed_survivors(
+    time: Column, status: Column, flags: argparse.Namespace, codes: list[str]
+) -> None:
+    events, blank = _events(status, flags, codes), time.values.isna()
+    untimed = blank & (events == 0)
+    # A few gaps may be chance. Gaps that fall mostly on the censored mean that only events were timed.
+    if untimed.sum() > 2 and blank[events == 0].mean() > 0.1 + 3 * (blank & (events == 1)).sum() / max(
+        (events == 1).sum(), 1
+    ):
+        raise ValueError(
+            f"Column {time.name!r} is blank for {counted(int(untimed.sum()), 'censored patient')} (row "
+            f"{listing(list(time.values.index[untimed]), 3)}). Give each the time to which they were "
+            "followed: leaving them out would delete the survivors."
+        )
+
+
+def _follow_up(
+    time: Column, column: Column, flags: argparse.Namespace, codes: list[str], notes: Notes
+) -> pd.DataFrame:
+    if not time.numeric:
+        raise ValueError(
+            f"--time must name a column of numbers, such as days since baseline, but {time.name!r} has "
+            f"{time.values.iloc[0]!r} in row {time.values.index[0]}."
+        )
+    marked = _events(column, flags, codes)
+    if marked.isna().any():
+        raise ValueError(
+            f"Column {column.name!r} has the codes {column.describe(column.present)}, not just 0 and 1. Say "
+            f"which is which, with --event {column.name}=VALUE or --censored {column.name}=VALUE."
+        )
+    event = marked.astype(bool)
+    if flags.event and folded(column.name) == "cnsr" and not (column.values[event] == 0).all():
+        notes.add(
+            f"In CDISC data a positive {column.name!r} means censored, but --event took it as the event. "
+            f"Use --censored {column.name}.",
+            DataWarning,
+        )
+    events, censored = (replace(column, values=column.values[kind]).present for kind in (event, ~event))
+    notes.add(
+        f"In column {column.name!r}, an event is {column.describe(events) if events else 'nothing'}; "
+        f"censored is {column.describe(censored) if censored else 'nothing'}."
+    )
+    return pd.DataFrame({"time": time.values, "event": event})
