@@ -41,6 +41,7 @@ class Analysis:
 
     variances: Variances | None
     learners: list[Any]
+    cross_fitted: bool
     slopes: int | None
     method: dict[str, str]
     terms: list[str]
@@ -341,6 +342,7 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
             seed=seed,
             n_jobs=self.n_jobs,
             bias_correction=self.bias_correction,
+            cross_fitted=analysis.cross_fitted,
         )
 
     def _keep_results(

@@ -96,6 +96,7 @@ class CustomEstimand(RelativeEfficiencyEstimator):
         return Analysis(
             variances=None,
             learners=[],
+            cross_fitted=False,
             slopes=slopes,
             method=method,
             terms=[],

@@ -1,5 +1,7 @@
 """The stabilised interval about an estimate, widened for heavy tails and small samples."""
 
+import math
+
 from ..core import intervals
 from ..core.jackknife import Jackknife
 from ..core.variances import Variances, standard_error
@@ -24,20 +26,22 @@ def stabilized_set(
     patients: float,
     tails_of: Variances | None,
     confidence_level: float,
+    cross_fitted: bool = False,
 ) -> ConfidenceSet:
     """``estimate`` and ``std_error`` are before the bias correction. Without ``tails_of``, no widening."""
     z = intervals.normal_quantile(confidence_level)
 
-    def limits(factor: float) -> list[float]:
-        return [
-            limit * optimism
-            for limit in intervals.stabilized_limits(estimate, std_error * factor, patients, z)
-        ]
+    def limits(error: float) -> list[float]:
+        return [limit * optimism for limit in intervals.stabilized_limits(estimate, error, patients, z)]
 
     below, above = (1.0, 1.0) if tails_of is None else _widening(tails_of, confidence_level)
+    # The formula takes a tiny standard error to mean a model fitted in sample that found nothing. A
+    # cross-fitted model that shrinks has one too, and its chance gain would then pass as certain.
+    floor = 2 * z * estimate * min(estimate, 1.0) / patients if cross_fitted else 0.0
+    widened = limits(math.hypot(std_error * above, floor))[1]
     # Once the interval reaches no gain, a wider one would say nothing more.
-    high = min(limits(above)[1], max(limits(1.0)[1], 1.0))
-    return ConfidenceSet(limits(below)[0], high, confidence_level=confidence_level)
+    high = min(widened, max(limits(std_error)[1], 1.0))
+    return ConfidenceSet(limits(std_error * below)[0], high, confidence_level=confidence_level)
 
 
 def _widening(variances: Variances, confidence_level: float) -> tuple[float, float]:

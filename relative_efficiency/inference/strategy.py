@@ -34,6 +34,7 @@ class Evidence:
     n_jobs: int | None
     bias_correction: bool
     trials: Trials | None = None
+    cross_fitted: bool = False
 
     @property
     def has_influence(self) -> bool:

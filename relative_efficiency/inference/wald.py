@@ -16,6 +16,7 @@ class Wald(ConfidenceStrategy):
     :math:`\hat\phi \exp(\mp z s - z^2 c / 4)`; where :math:`s \le z c / 2` the upper one is
     :math:`\hat\phi \exp(s^2 / c)`. Limits are found before the bias correction, and multiplied by it.
     With the bias correction on, s is first widened for heavy tails and small samples, from a jackknife.
+    For a cross-fitted learner, the upper limit has :math:`\sqrt{s^2 + (z c / 2)^2}` in place of s.
 
     Parameters
     ----------
@@ -46,6 +47,7 @@ class Wald(ConfidenceStrategy):
                 optimism=optimism,
                 patients=evidence.effective_size,
                 tails_of=judged_by,
+                cross_fitted=evidence.cross_fitted,
                 confidence_level=confidence_level,
             )
         if self.scale == "identity":

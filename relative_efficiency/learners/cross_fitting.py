@@ -109,6 +109,10 @@ class CrossFit(Generic[Fitted]):
         return np.bincount(np.concatenate(self.judged_on))
 
     @property
+    def learners(self) -> list[Any]:
+        return [model.learner for model in self.models]
+
+    @property
     def slopes(self) -> int | None:
         return self.models[0].slopes if self.in_sample else None
 

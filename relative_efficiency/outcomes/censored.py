@@ -78,7 +78,8 @@ class CensoredAnalysis:
         scorer = replace(self, models=self.models.for_scoring())
         return Analysis(
             variances=variances,
-            learners=[model.learner for model in fitted.models],
+            learners=fitted.learners,
+            cross_fitted=not fitted.in_sample,
             slopes=fitted.slopes,
             method=method,
             terms=fitted.written_out(),

@@ -60,7 +60,8 @@ class CountAnalysis(ScoreFitting):
         rates = FittedRates(fitted.models, unit, moments.rate, moments.trial_time)
         return Analysis(
             variances=variances,
-            learners=[model.learner for model in fitted.models],
+            learners=fitted.learners,
+            cross_fitted=not fitted.in_sample,
             slopes=fitted.slopes,
             method=method,
             terms=fitted.written_out(),

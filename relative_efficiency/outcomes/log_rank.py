@@ -169,7 +169,8 @@ class LogRankAnalysis:
         scorer = replace(self, models=self.models.for_scoring())
         return Analysis(
             variances=variances,
-            learners=[model.learner for model in fitted.models],
+            learners=fitted.learners,
+            cross_fitted=not fitted.in_sample,
             slopes=slopes,
             method=method,
             terms=write_terms(regression.start, []) if regression else fitted.written_out(),

@@ -80,7 +80,8 @@ class ScoredAnalysis(ScoreFitting):
         }
         return Analysis(
             variances=variances,
-            learners=[model.learner for model in fitted.models],
+            learners=fitted.learners,
+            cross_fitted=not fitted.in_sample,
             slopes=fitted.slopes,
             method=method,
             terms=fitted.written_out(),

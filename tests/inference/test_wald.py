@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 from scipy.special import expit, logit
 from scipy.stats import norm
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, Ridge
 
 from relative_efficiency import (
     AverageTreatmentEffect,
@@ -54,3 +54,12 @@ def test_a_users_strategy_plugs_in_and_is_not_changed():
     estimator = AverageTreatmentEffect(ci=Fixed()).set_params(ci__width=0.1).fit(*samples.continuous())
     assert estimator.confidence_set_.high == approx(estimator.relative_efficiency_ + 0.1)
     assert not hasattr(estimator.ci, "used")
+
+
+def test_a_cross_fitted_learner_that_shrinks_establishes_no_gain_in_noise():
+    estimator = AverageTreatmentEffect(learner=Ridge(2000))
+    highs = [
+        estimator.fit(*samples.continuous(200, 5, seed, truth=1.0)).confidence_set_.high
+        for seed in range(100)
+    ]
+    assert np.mean(np.array(highs) < 1) <= 0.04

@@ -58,7 +58,8 @@ def test_it_beats_the_default_on_steps_and_three_way_interactions():
 def test_it_finds_no_gain_in_noise():
     X, y = samples.continuous(345, 10, truth=1.0)
     series = AverageTreatmentEffect(cv=2).fit(X, y).relative_efficiency_
-    assert 0.99 < ensemble().fit(X, y).relative_efficiency_ < series + 0.02
+    fitted = ensemble().fit(X, y)
+    assert 0.99 < fitted.relative_efficiency_ < series + 0.02 and fitted.confidence_set_.high >= 1
 
 
 def test_it_goes_on_without_the_series_when_the_columns_are_too_many():
