@@ -34,9 +34,9 @@ def stratified_folds(strata: Array, count: int, seed: int | None) -> Folds:
 
 
 def inner_folds(covariates: Covariates, strata: Array, seed: int) -> Folds:
-    """Five folds for a learner's own tuning, which keep any groups whole."""
+    """Five folds for a learner's own tuning, which keep groups whole unless one holds most patients."""
     groups = covariates.groups
-    if groups is None or len(np.unique(groups)) < 2:
+    if groups is None or np.bincount(groups).max() > len(groups) / 2:
         return stratified_folds(strata, min(_FOLDS, len(strata)), seed)
     return list(GroupKFold(min(_FOLDS, len(np.unique(groups)))).split(strata, groups=groups))
 

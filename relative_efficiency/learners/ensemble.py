@@ -116,7 +116,9 @@ class ScoreStack(Stack[ScoreModel], ScoreModel):
             builders["penalised"] = partial(self._foreign, penalised(target.few_levels))
             builders["forest"] = partial(self._foreign, forest(patients, _TREES))
         if patients >= _FEWEST_TO_BOOST:
-            builders["boosting"] = partial(self._foreign, HistGradientBoostingRegressor(**_BOOSTING))
+            # Its stopping rule must not depend on the outcome's unit.
+            boosting = HistGradientBoostingRegressor(tol=1e-7 * float(np.var(target.values)), **_BOOSTING)
+            builders["boosting"] = partial(self._foreign, boosting)
         return builders
 
     def _foreign(self, learner: Any) -> ScoreModel:

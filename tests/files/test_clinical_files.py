@@ -172,3 +172,10 @@ def test_a_missing_code_or_its_column_may_hold_an_equals_sign(command, table, tm
         coded["relative_efficiency"] == command.result(tmp_path / "blank.csv", flags)["relative_efficiency"]
     )
     assert "matches no value" not in " ".join(coded["notes"])
+
+
+def test_too_many_rows_are_refused_before_they_are_parsed(command, csv, monkeypatch):
+    monkeypatch.setattr("relative_efficiency.files.regular_text.MOST_PATIENTS", 100)
+    assert "120 rows, past the limit of 100" in command.error(
+        csv, "--estimand ate --outcome weight --covariates age"
+    )

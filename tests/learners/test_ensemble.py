@@ -113,3 +113,14 @@ def test_the_ordinal_penalty_is_the_one_that_mord_would_choose(columns):
         )
 
     assert chosen == approx(min(np.logspace(4, -1, 11), key=error))
+
+
+def test_the_outcomes_unit_does_not_matter():
+    X, y = STEPS.draw(np.random.default_rng(0), 300)
+    assert figures(ensemble().fit(X, y / 2**14)) == approx(figures(ensemble().fit(X, y)))
+
+
+def test_one_large_group_does_not_leave_it_too_few_to_learn_from():
+    X, y = samples.continuous(200)
+    groups = np.where(np.arange(200) % 100 < 3, np.arange(200), -1 - np.arange(200) // 100)
+    assert ensemble().fit(X, y, groups=groups).relative_efficiency_ < 0.8
