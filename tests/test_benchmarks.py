@@ -7,6 +7,7 @@ import statsmodels.api as sm
 from pytest import approx
 from sksurv.nonparametric import kaplan_meier_estimator
 
+from benchmarks import pictures
 from benchmarks.analyses import analyse
 from tests import samples
 
@@ -44,3 +45,9 @@ def test_the_trial_analyses_are_ancova_and_kaplan_meier():
     curves = [kaplan_meier_estimator(y["event"][a == arm], y["time"][a == arm]) for arm in (0, 1)]
     control, treated = (curve[times <= 1][-1] for times, curve in curves)
     assert analyse("risk-difference", X[:, :0], a, y)[0] == approx(control - treated)
+
+
+def test_the_pictures_are_drawn_from_the_manuals_tables(tmp_path):
+    pictures.main(["--out", str(tmp_path)])
+    assert {path.name for path in tmp_path.iterdir()} == {path.name for path in pictures.PAGES.glob("*.png")}
+    assert pictures.numbers(pictures.table_under("power.md", "Planned trials")["Power"]).between(0.8, 1).all()

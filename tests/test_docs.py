@@ -11,7 +11,7 @@ import relative_efficiency
 from relative_efficiency.cli.main import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE = re.compile(
     r"```(?:python\n(?P<code>[^`]*)|sh\nrelative-efficiency (?P<command>[^`]*))```\n"
     r"(?:\n```text\n(?P<shown>[^`]*)```)?"
