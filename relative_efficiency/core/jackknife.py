@@ -4,12 +4,12 @@ A variance's standard error rests on a fourth moment, which a skewed or small sa
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from .arrays import Array
-from .variances import Variances
 
 
 @dataclass(frozen=True)
@@ -19,27 +19,18 @@ class Jackknife:
     changes: Array
 
     @classmethod
-    def of(cls, variances: Variances) -> "Jackknife":
-        """Each patient's loss is taken out of both variances, with no refit."""
-        others = len(variances.adjusted_influence) - 1
-        excess = np.mean(variances.leverage_excess)
-        adjusted = (variances.adjusted_influence + (variances.leverage_excess - excess)) / max(
-            variances.adjusted + excess, 1e-300
-        )
-        unadjusted = variances.unadjusted_influence / variances.unadjusted
-        # Rescaling the scores moves both variances alike, and must not move the result.
-        rescaling = variances.score_influence / variances.unadjusted
-        adjusted = adjusted - rescaling * variances.adjusted / max(variances.adjusted + excess, 1e-300)
-        unadjusted = unadjusted - rescaling
+    def of(cls, adjusted: Array, unadjusted: Array) -> "Jackknife":
+        """From each patient's influence on the two variances, as a share of that variance."""
+        others = len(adjusted) - 1
         left = [np.clip(1 - share / others, 1e-3, 1e3) for share in (adjusted, unadjusted)]
         changes = np.log(left[0] / left[1])
         return cls(changes - changes.mean())
 
-    @property
+    @cached_property
     def log_error(self) -> float:
         return float(np.sqrt((len(self.changes) - 1) * np.mean(self.changes**2)))
 
-    @property
+    @cached_property
     def kurtosis(self) -> float:
         squares = self.changes**2
         return float(np.mean(squares**2) / squares.mean() ** 2) if squares.mean() > 1e-100 else 1.0
@@ -52,7 +43,7 @@ class Jackknife:
     @property
     def tail_raises_ratio(self) -> bool:
         """Whether the outlying patients are ones whose removal lowers the ratio."""
-        return bool(np.mean(self.changes**3) < 0)
+        return bool(self.changes**2 @ self.changes < 0)
 
     def deciding_patients(self) -> int:
         """How few patients hold half of the ratio's variance."""

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Array, weighted_mean
+from .jackknife import Jackknife
 
 # A perfect fit leaves rounding error alone. The floor keeps logarithms finite.
 SMALLEST_RATIO = 1e-12
@@ -56,6 +57,17 @@ class Variances:
     def influence(self) -> Array:
         ratio = self.adjusted / self.unadjusted
         return (self.adjusted_influence - ratio * self.unadjusted_influence) / self.unadjusted
+
+    @cached_property
+    def jackknife(self) -> Jackknife:
+        """Each patient's loss is taken out of both variances, with no refit."""
+        excess = np.mean(self.leverage_excess)
+        inflated = max(self.adjusted + excess, 1e-300)
+        adjusted = (self.adjusted_influence + (self.leverage_excess - excess)) / inflated
+        unadjusted = self.unadjusted_influence / self.unadjusted
+        # Rescaling the scores moves both variances alike, and must not move the result.
+        rescaling = self.score_influence / self.unadjusted
+        return Jackknife.of(adjusted - rescaling * self.adjusted / inflated, unadjusted - rescaling)
 
 
 def standard_error(influence: Array) -> float:

@@ -3,7 +3,6 @@
 import math
 
 from ..core import intervals
-from ..core.jackknife import Jackknife
 from ..core.variances import Variances, standard_error
 from ..exceptions import IntervalWarning
 from ..text.messages import named
@@ -49,7 +48,7 @@ def _widening(variances: Variances, confidence_level: float) -> tuple[float, flo
     log_error = standard_error(variances.influence) / variances.ratio
     if log_error <= 1e-9 or variances.ratio * variances.optimism < 1e-9:
         return 1.0, 1.0
-    jackknife = Jackknife.of(variances)
+    jackknife = variances.jackknife
     tails = jackknife.widening(log_error, confidence_level)
     # A large correction has an error of its own.
     factor = max(tails * max(variances.optimism, 1.0) ** 0.5 / _LIGHT_TAILS, 1.0) ** _UNSEEN_TAIL
@@ -59,7 +58,7 @@ def _widening(variances: Variances, confidence_level: float) -> tuple[float, flo
 
 
 def note_heavy_tails(variances: Variances, notes: Notes) -> None:
-    jackknife = Jackknife.of(variances)
+    jackknife = variances.jackknife
     # Small samples have few degrees even with light tails. One patient alone gives a kurtosis of n.
     heavy = jackknife.kurtosis > min(40, 0.6 * len(jackknife.changes))
     # Where the fit finds nothing, the patients' influences are all near 0, and their shape means nothing.

@@ -13,7 +13,6 @@ from relative_efficiency import (
     RestrictedMeanSurvivalTime,
     SeparationWarning,
 )
-from relative_efficiency.core.jackknife import Jackknife
 from relative_efficiency.core.variances import Variances
 from tests import samples
 
@@ -21,7 +20,7 @@ from tests import samples
 def test_the_jackknife_is_the_literal_one():
     plain, reduced = np.random.default_rng(0).lognormal(size=(2, 40))
     left_out = np.log([np.delete(reduced, row).mean() / np.delete(plain, row).mean() for row in range(40)])
-    assert Jackknife.of(Variances.from_losses(plain, reduced, np.ones(40))).log_error == approx(
+    assert Variances.from_losses(plain, reduced, np.ones(40)).jackknife.log_error == approx(
         39**0.5 * left_out.std()
     )
 
