@@ -51,6 +51,8 @@ def coverage(ax: Axes) -> None:
     ax.set(xlabel="Coverage of the 95% interval", ylabel="Intervals wholly below the truth")
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    # Headroom, so that no point can pass for part of the legend.
+    ax.set_ylim(top=ax.get_ylim()[1] + 0.02)
     ax.legend(frameon=False, loc="upper right")
 
 
