@@ -16,9 +16,9 @@ from scipy.special import expit
 from sklearn.base import clone
 
 from relative_efficiency import RateRatio, RepeatedMeasures, TrialCensoring, estimate_effect
+from relative_efficiency.outcomes.repeated.analysis import RepeatedContrast
 from relative_efficiency.trial.batch import TrialBatch
 from relative_efficiency.trial.procedure import AnalysisOptions
-from relative_efficiency.trial.repeated_measures import RepeatedContrast
 
 from .designs import (
     ESTIMATORS,

@@ -7,24 +7,15 @@ Future Clinical Trials Using External Data" (arXiv 2104.14752).
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .registry import FAMILIES
+
 __version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from . import datasets as datasets
     from . import plots as plots
     from .base import RelativeEfficiencyEstimator as RelativeEfficiencyEstimator
-    from .estimands.continuous import AverageTreatmentEffect as AverageTreatmentEffect
     from .estimands.custom import CustomEstimand as CustomEstimand
-    from .estimands.hazard_ratio import HazardRatio as HazardRatio
-    from .estimands.ordinal import DifferenceInMeans as DifferenceInMeans
-    from .estimands.ordinal import LogOddsRatio as LogOddsRatio
-    from .estimands.ordinal import MannWhitney as MannWhitney
-    from .estimands.ordinal import OddsRatio as OddsRatio
-    from .estimands.rate_ratio import RateRatio as RateRatio
-    from .estimands.repeated_measures import RepeatedMeasures as RepeatedMeasures
-    from .estimands.survival import RelativeRisk as RelativeRisk
-    from .estimands.survival import RestrictedMeanSurvivalTime as RestrictedMeanSurvivalTime
-    from .estimands.survival import RiskDifference as RiskDifference
     from .exceptions import CensoringWarning as CensoringWarning
     from .exceptions import ConvergenceWarning as ConvergenceWarning
     from .exceptions import DataWarning as DataWarning
@@ -34,16 +25,27 @@ if TYPE_CHECKING:
     from .exceptions import RelativeEfficiencyWarning as RelativeEfficiencyWarning
     from .exceptions import SeparationWarning as SeparationWarning
     from .exceptions import SmallSampleWarning as SmallSampleWarning
+    from .gain.cohorts import across_cohorts as across_cohorts
+    from .gain.comparison import compare as compare
+    from .gain.population import match_population as match_population
+    from .gain.ranking import rank_covariates as rank_covariates
     from .inference.confidence_set import ConfidenceSet as ConfidenceSet
     from .inference.double_bootstrap import DoubleBootstrap as DoubleBootstrap
     from .inference.strategy import ConfidenceStrategy as ConfidenceStrategy
     from .inference.union_with_one import UnionWithOne as UnionWithOne
     from .inference.wald import Wald as Wald
     from .inputs.trial_censoring import TrialCensoring as TrialCensoring
-    from .planning.cohorts import across_cohorts as across_cohorts
-    from .planning.comparison import compare as compare
-    from .planning.population import match_population as match_population
-    from .planning.ranking import rank_covariates as rank_covariates
+    from .outcomes.censored.estimands import RelativeRisk as RelativeRisk
+    from .outcomes.censored.estimands import RestrictedMeanSurvivalTime as RestrictedMeanSurvivalTime
+    from .outcomes.censored.estimands import RiskDifference as RiskDifference
+    from .outcomes.counts.estimands import RateRatio as RateRatio
+    from .outcomes.levels.estimands import DifferenceInMeans as DifferenceInMeans
+    from .outcomes.levels.estimands import LogOddsRatio as LogOddsRatio
+    from .outcomes.levels.estimands import MannWhitney as MannWhitney
+    from .outcomes.levels.estimands import OddsRatio as OddsRatio
+    from .outcomes.log_rank.estimands import HazardRatio as HazardRatio
+    from .outcomes.means.estimands import AverageTreatmentEffect as AverageTreatmentEffect
+    from .outcomes.repeated.estimands import RepeatedMeasures as RepeatedMeasures
     from .planning.trial_plan import TrialPlan as TrialPlan
     from .report.html_page import write_report as write_report
     from .text.messages import InputError as InputError
@@ -53,13 +55,7 @@ if TYPE_CHECKING:
 _EXPORTS = {
     "base": ["RelativeEfficiencyEstimator"],
     "report.html_page": ["write_report"],
-    "estimands.continuous": ["AverageTreatmentEffect"],
     "estimands.custom": ["CustomEstimand"],
-    "estimands.ordinal": ["DifferenceInMeans", "LogOddsRatio", "MannWhitney", "OddsRatio"],
-    "estimands.hazard_ratio": ["HazardRatio"],
-    "estimands.rate_ratio": ["RateRatio"],
-    "estimands.repeated_measures": ["RepeatedMeasures"],
-    "estimands.survival": ["RelativeRisk", "RestrictedMeanSurvivalTime", "RiskDifference"],
     "exceptions": [
         "CensoringWarning",
         "ConvergenceWarning",
@@ -77,13 +73,14 @@ _EXPORTS = {
     "inference.union_with_one": ["UnionWithOne"],
     "inference.wald": ["Wald"],
     "inputs.trial_censoring": ["TrialCensoring"],
-    "planning.cohorts": ["across_cohorts"],
-    "planning.comparison": ["compare"],
-    "planning.population": ["match_population"],
-    "planning.ranking": ["rank_covariates"],
+    "gain.cohorts": ["across_cohorts"],
+    "gain.comparison": ["compare"],
+    "gain.population": ["match_population"],
+    "gain.ranking": ["rank_covariates"],
     "planning.trial_plan": ["TrialPlan"],
     "text.messages": ["InputError"],
     "trial.effect": ["estimate_effect"],
+    **{f"outcomes.{family.folder}.estimands": list(family.estimands.values()) for family in FAMILIES},
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 _MODULES = ["datasets", "exceptions", "plots"]

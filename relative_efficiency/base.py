@@ -14,7 +14,6 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .core.arms.family import Pair, StatedControl
 from .core.arrays import Array
 from .inference.choice import StrategyChoice, choose_strategy
 from .inference.spurious_gains import note_frozen_learner, note_informative_gaps, note_leaked_outcome
@@ -26,23 +25,23 @@ from .inputs.design_factors import Strata
 from .inputs.doubtful_covariates import note_doubtful_covariates
 from .inputs.fitted_columns import FittedColumns
 from .inputs.missing_outcomes import MissingOutcome, observed_rows
-from .inputs.protocols import Seed
+from .inputs.parameters import Seed, resolve_seed
 from .inputs.sample import Sample, read_sample
-from .inputs.seeds import resolve_seed
 from .inputs.values import Outcome, factorise
 from .learners.adapters.handling import is_frozen
 from .learners.choice import is_series
-from .planning.comparison import against_strata
 from .planning.design import read_design
 from .planning.trial_plan import TrialPlan
 from .records.design_fit import DesignFit, DesignModels, check_past_trial, with_design_columns
 from .records.estimation import Estimation
 from .records.fit_record import ExternalPatients, FitRecord
 from .records.outcome_fit import OutcomeFit, note_same_patients
+from .records.paired_ratio import against_strata
 from .summary import Summary
 from .text.messages import InputError, named, setting
 from .text.notes import Notes
 from .text.parameter_checks import check_choice, check_jobs, check_number
+from .trial.alternative import Pair, StatedControl
 from .trial.patient_pool import PatientPool
 from .trial.prespecified import Prespecified, note_filled_gaps
 from .trial.procedure import RiskTest, TrialOutcome

@@ -10,11 +10,11 @@ from matplotlib.ticker import LogLocator, MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
+from .gain.cohorts import CohortForecast
+from .gain.ranking import ALONE_COLUMNS
 from .inputs.alignment import aligned_outcome
 from .inputs.covariates import as_table
 from .inputs.follow_up import read_follow_up
-from .planning.cohorts import CohortForecast
-from .planning.ranking import ALONE_COLUMNS
 from .planning.sensitivity import printed_label
 from .planning.simulation import Simulation
 from .planning.trial_plan import TrialPlan

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from .planning.comparison import against_strata
 from .records.fit_record import FitRecord
+from .records.paired_ratio import against_strata
 from .text.notes import listing
 from .text.page import Json, Page, Printable, percent_level
 

@@ -1,12 +1,15 @@
 import ast
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import relative_efficiency
+from relative_efficiency.registry import FAMILIES
 
 ROOT = Path(relative_efficiency.__file__).parent
 LAYERS = [
     "exceptions",
+    "registry",
     "text",
     "core",
     "inputs",
@@ -15,7 +18,9 @@ LAYERS = [
     "inference",
     "records",
     "planning",
+    "gain",
     "summary",
+    "prespecifying",
     "base",
     "outcomes",
     "estimands",
@@ -26,14 +31,26 @@ LAYERS = [
     "cli",
     "__main__",
 ]
+FAMILY_FILES = {"reading.py", "variances.py", "arms.py", "analysis.py", "fit.py", "estimands.py"}
+
+
+def imports():
+    """The modules of the package that each module imports as it loads, as tuples of names."""
+    found = {}
+    for path in set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"}:
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        found[parts] = {
+            (*parts[: -node.level], *node.module.split("."))
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            if isinstance(node, ast.ImportFrom) and node.level and node.module
+        }
+    return found
 
 
 def test_imports_run_one_way():
-    for path in set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"}:
-        parts = path.relative_to(ROOT).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
-                assert LAYERS.index(node.module.split(".")[0]) < LAYERS.index(parts[0]), path
+    for module, imported in imports().items():
+        assert all(LAYERS.index(each[0]) <= LAYERS.index(module[0]) for each in imported), module
+    assert list(TopologicalSorter(imports()).static_order())
 
 
 def test_every_export_loads_and_has_an_example():
@@ -41,22 +58,21 @@ def test_every_export_loads_and_has_an_example():
         assert name.endswith("Warning") or ">>>" in getattr(relative_efficiency, name).__doc__, name
 
 
-def test_the_mathematics_has_no_pandas_or_estimator_and_only_the_arms_have_wording():
+def test_the_mathematics_has_no_pandas_estimator_or_wording():
     for path in (ROOT / "core").rglob("*.py"):
-        source = path.read_text("utf-8")
-        assert not re.search(r"(import|from) (pandas|sklearn)", source), path
-        assert path.parent.name == "arms" or not re.search(r"from \.+(text|exceptions)", source), path
+        assert not re.search(
+            r"(import|from) (pandas|sklearn|\.+text|\.+exceptions)", path.read_text("utf-8")
+        ), path
 
 
-def test_the_core_imports_one_way():
-    order = ["models", "variances", "arms"]
-    for place, folder in enumerate(order):
-        for path in (ROOT / "core" / folder).glob("*.py"):
-            imported = set(re.findall(r"from \.\.(\w+)\.", path.read_text("utf-8")))
-            assert not imported & set(order[place:]), path
+def test_each_family_has_a_row_and_the_same_files():
+    folders = {path.parent for path in (ROOT / "outcomes").glob("*/*.py")}
+    assert {folder.name for folder in folders} == {family.folder for family in FAMILIES}
+    for folder in folders:
+        assert {path.name for path in folder.iterdir()} >= FAMILY_FILES, folder
+    assert all(family.load("analysis", family.procedure) for family in FAMILIES)
 
 
-def test_a_plan_knows_no_particular_family_of_arms():
-    general = {"family", "unspecified", "prognosis"}
-    for path in (ROOT / "planning").glob("*.py"):
-        assert set(re.findall(r"core\.arms\.(\w+)", path.read_text("utf-8"))) <= general, path
+def test_the_command_chooses_no_family_by_name():
+    for path in (ROOT / "cli").glob("*.py"):
+        assert not re.search(r"estimand (==|!=|in|not in) [(\"]", path.read_text("utf-8")), path

@@ -6,23 +6,11 @@ from functools import cache
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..files.limits import MOST_MEGABYTES
+from ..files import MOST_MEGABYTES
+from ..registry import ESTIMANDS
 from ..text.page import Json
 
 PROGRAM = "relative-efficiency"
-ESTIMANDS = {
-    "ate": "AverageTreatmentEffect",
-    "difference-in-means": "DifferenceInMeans",
-    "mann-whitney": "MannWhitney",
-    "log-odds-ratio": "LogOddsRatio",
-    "risk-difference": "RiskDifference",
-    "relative-risk": "RelativeRisk",
-    "rmst": "RestrictedMeanSurvivalTime",
-    "hazard-ratio": "HazardRatio",
-    "odds-ratio": "OddsRatio",
-    "rate-ratio": "RateRatio",
-    "repeated-measures": "RepeatedMeasures",
-}
 _LEARNERS = ("series", "regularized", "forest", "ensemble")
 
 _PURPOSE = """\

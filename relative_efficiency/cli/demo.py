@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from .. import datasets
-from ..estimands.continuous import AverageTreatmentEffect
-from ..estimands.hazard_ratio import HazardRatio
-from ..estimands.ordinal import MannWhitney
-from ..estimands.survival import RiskDifference
+from ..gain.ranking import rank_covariates
 from ..inputs.trial_censoring import TrialCensoring
-from ..planning.ranking import rank_covariates
+from ..outcomes.censored.estimands import RiskDifference
+from ..outcomes.levels.estimands import MannWhitney
+from ..outcomes.log_rank.estimands import HazardRatio
+from ..outcomes.means.estimands import AverageTreatmentEffect
 from ..report.html_page import check_destination, write_page
 from ..report.result import Result
 from ..trial.effect import estimate_effect

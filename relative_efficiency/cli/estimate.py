@@ -5,9 +5,9 @@ import warnings
 from dataclasses import replace
 
 from ..exceptions import RelativeEfficiencyWarning
-from ..planning.cohorts import beside_pooled
-from ..planning.population import match_population
-from ..planning.ranking import rank_beside
+from ..gain.cohorts import beside_pooled
+from ..gain.population import match_population
+from ..gain.ranking import rank_beside
 from ..planning.trial_plan import TrialPlan
 from ..records.fit_record import FitRecord
 from ..report.result import Result
@@ -72,7 +72,7 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
     defaults = {"adjustment": "full", "learner": "series", "cv": "auto", "ci": "wald"}
     settings |= {name: settings[name] or default for name, default in defaults.items()}
     settings["confidence_level"] = estimator.confidence_level
-    if flags.estimand == "repeated-measures" and flags.learner is None:
+    if not hasattr(estimator, "adjustment") and flags.learner is None:
         settings["adjustment"] = "working"
     if settings["adjustment"] == "working":
         settings["learner"] = None

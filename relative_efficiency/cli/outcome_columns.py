@@ -13,6 +13,7 @@ from ..files.column import Column
 from ..files.names import folded
 from ..files.numbers import parse_number
 from ..files.table import Cell
+from ..registry import OutcomeForm, estimator_class, family_of
 from ..text.notes import Notes, counted, listing
 from .codes import column_and_value
 from .selection import check_one_row_each
@@ -22,6 +23,14 @@ _NO_RESULT = re.compile(
     r"|unknown|missing|refus|n't know|no answer|lost|^n/?[ad]$",
     re.IGNORECASE,
 )
+
+
+def outcome_form(flags: argparse.Namespace) -> OutcomeForm:
+    """An estimand for a time that also has levels takes a binary outcome where --outcome is given."""
+    forms = family_of(flags.estimand).forms
+    if len(forms) > 1 and flags.outcome is not None and hasattr(estimator_class(flags.estimand)(), "levels"):
+        return forms[1]
+    return forms[0]
 
 
 def read_outcome(
@@ -62,7 +71,7 @@ def passes_on_missing_outcomes(flags: argparse.Namespace) -> bool:
 def _outcome_column(reader: CellReader, name: str, rows: pd.Index, flags: argparse.Namespace) -> Column:
     """Levels such as 0, 1, 2, dead are labels because the user has named the word among them."""
     worded = any(parse_number(typed, "point") is None for typed in reader.typed[name])
-    ordinal = name == flags.outcome and flags.estimand not in ("ate", "rate-ratio")
+    ordinal = name == flags.outcome and outcome_form(flags) == "level"
     return reader.read(name, rows, worded, ", or list it in --levels" if ordinal else "")
 
 
@@ -95,7 +104,7 @@ def _with_outcome(columns: list[Column], flags: argparse.Namespace, notes: Notes
 def _check_blanks_are_gaps(column: Column, flags: argparse.Namespace, notes: Notes) -> None:
     """A flag with one value, or a count that is never 0, is probably blank for those with no event."""
     present, blanks = column.present, counted(int(column.values.isna().sum()), "row")
-    counts = flags.estimand == "rate-ratio" and column.numeric and min(present) > 0
+    counts = outcome_form(flags) == "count" and column.numeric and min(present) > 0
     if not counts and len(present) > 1:
         return
     fact = "has no count of 0" if counts else f"holds only {column.describe(present)}"
@@ -119,7 +128,7 @@ def _outcome(
     if column.numeric and column.labelled:
         notes.add(f"The codes of {column.name!r} are {column.describe(column.present)}.")
     _warn_of_labelled_codes(column, notes)
-    in_levels = flags.estimand not in ("ate", "rate-ratio")
+    in_levels = outcome_form(flags) == "level"
     stated = [level for level in flags.levels or [] if folded(level) not in map(folded, missing)]
     levels = [column.value_for(level) for level in stated or (in_levels and column.order) or []]
     if not levels:

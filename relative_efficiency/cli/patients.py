@@ -20,7 +20,7 @@ from ..text.notes import Notes
 from .codes import column_and_value, missing_codes, note_unmatched, read_recodes
 from .covariate_columns import read_cell_labels, read_covariate, read_targets
 from .design_columns import arm_conditions, read_strata, read_treated
-from .outcome_columns import event_codes, read_outcome
+from .outcome_columns import event_codes, outcome_form, read_outcome
 from .selection import Condition, pooled_arms, readings, select_rows
 from .visit_columns import LongRows, read_wide
 
@@ -50,7 +50,7 @@ def read_patients(flags: argparse.Namespace) -> Patients:
     targets = [column_and_value(text, "--match") for text in flags.match or []]
     status, codes = event_codes(flags)
     outcomes = [name for name in (flags.outcome, flags.exposure, flags.time, status) if name is not None]
-    wide = flags.estimand == "repeated-measures" and flags.visit is None
+    wide = outcome_form(flags) == "visits" and flags.visit is None
     outcomes = flags.visits if wide else outcomes
     others = [name for name, _ in targets]
     others += [

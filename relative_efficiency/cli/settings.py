@@ -2,7 +2,6 @@
 
 import argparse
 from fractions import Fraction
-from importlib import import_module
 from typing import Any
 
 from ..base import RelativeEfficiencyEstimator
@@ -12,33 +11,52 @@ from ..inference.wald import Wald
 from ..inputs.trial_censoring import TrialCensoring
 from ..learners.choice import check_adjustment
 from ..planning.design import Design, read_design
+from ..registry import ESTIMANDS, FAMILIES, OutcomeForm, estimator_class, family_of
 from ..text.notes import listing
 from ..text.page import Json
-from .arguments import ESTIMANDS
-from .outcome_columns import passes_on_missing_outcomes
+from .outcome_columns import outcome_form, passes_on_missing_outcomes
 from .wording import flag
 
-_RISKS = ("risk-difference", "relative-risk")
-_SURVIVAL = (*_RISKS, "rmst", "hazard-ratio")
+_SAME_AS_PARAMETER = (
+    "adjustment",
+    "learner",
+    "confidence_level",
+    "scores",
+    "horizon",
+    "censoring_learner",
+    "completion",
+)
+
+_OF_SOME_ESTIMANDS = ("visit_weights", "completion", "scores")
+
 _CENSORING = ("dropout_rate", "accrual", "follow_up")
 _BOOTSTRAP = ("n_outer", "n_inner", "trial_size")
 _DESIGN = ("power", "alpha", "sides", "allocation", "margin", "dropout", "control", "sd", "retained", "test")
 
 
 def make_estimator(flags: argparse.Namespace) -> RelativeEfficiencyEstimator:
+    kind = estimator_class(flags.estimand)
     _check_outcome_flags(flags)
-    parameters = given_flags(flags, "learner", "confidence_level", "scores", "horizon", "censoring_learner")
+    _check_other_flags(flags)
+    parameters = {
+        name: value for name, value in _parameters(flags).items() if name in _parameters_of(flags.estimand)
+    }
+    check_adjustment(flags.adjustment or "full", flags.learner)
+    estimator = kind(**parameters, random_state=flags.seed, n_jobs=flags.jobs)
+    if outcome_form(flags) == "time" and family_of(flags.estimand).needs and "adjustment" in parameters:
+        estimator.set_params(adjustment="full")
+    # Before the file is read, which may take a while.
+    if flags.command == "estimate":
+        estimator.check_parameters()
+    return estimator
+
+
+def _parameters(flags: argparse.Namespace) -> Json:
+    """The flags that were given, as the parameters of whichever estimator takes them."""
+    parameters = given_flags(flags, *_SAME_AS_PARAMETER, "follow_up")
     parameters |= {"bias_correction": not flags.no_bias_correction, "ci": _strategy(flags)}
-    censored = flags.estimand in _SURVIVAL and flags.outcome is None
-    if flags.estimand == "repeated-measures":
-        check_adjustment(flags.adjustment or "full", flags.learner)
-        parameters |= given_flags(flags, "completion") | {
-            "visit_weights": _visit_weights(flags.visit_weights)
-        }
-    elif not censored or flags.estimand == "hazard-ratio":
-        parameters |= given_flags(flags, "adjustment")
-    elif flags.adjustment == "working":
-        check_adjustment("working", flags.learner)
+    if flags.visit_weights:
+        parameters["visit_weights"] = _visit_weights(flags.visit_weights)
     if passes_on_missing_outcomes(flags):
         parameters["missing_outcome"] = flags.missing_outcome or "drop"
     if flags.cv is not None:
@@ -48,16 +66,13 @@ def make_estimator(flags: argparse.Namespace) -> RelativeEfficiencyEstimator:
         parameters["cv"] = int(flags.cv) if flags.cv.isdecimal() else named[flags.cv.lower()]
     if flags.time_grid:
         parameters["time_grid"] = _one_or_several(flags.time_grid)
-    if flags.estimand == "rate-ratio":
-        parameters |= given_flags(flags, "follow_up")
-    elif censoring := given_flags(flags, *_CENSORING):
+    if censoring := given_flags(flags, *_CENSORING):
         parameters["trial_censoring"] = TrialCensoring(**censoring)
-    kind = getattr(import_module("..", __package__), ESTIMANDS[flags.estimand])
-    estimator = kind(**parameters, random_state=flags.seed, n_jobs=flags.jobs)
-    # Before the file is read, which may take a while.
-    if flags.command == "estimate":
-        estimator.check_parameters()
-    return estimator
+    return parameters
+
+
+def _parameters_of(estimand: str) -> set[str]:
+    return set(estimator_class(estimand)().get_params(deep=False))
 
 
 def plan_arguments(flags: argparse.Namespace) -> Design | None:
@@ -104,47 +119,58 @@ def _one_or_several(value: object) -> Any:
 
 
 def _check_outcome_flags(flags: argparse.Namespace) -> None:
-    estimand = f"--estimand {flags.estimand}"
-    binary = flags.estimand in _RISKS and flags.outcome is not None
-    if flags.estimand in _SURVIVAL and not binary:
-        _refuse(
-            flags,
-            ("outcome", "levels"),
-            f"does not apply to a time to an event in {estimand}, which takes --time and --event",
-        )
-        log_rank = flags.estimand == "hazard-ratio"
-        if (
-            flags.time is None
-            or (flags.horizon is None and not log_rank)
-            or bool(flags.event) == bool(flags.censored)
-        ):
-            needs = "--time" if log_rank else "--time, --horizon"
-            otherwise = ", or a binary --outcome" if flags.estimand in _RISKS else ""
-            raise ValueError(f"{estimand} needs {needs}, and one of --event and --censored{otherwise}.")
-        if log_rank:
-            _refuse(flags, ("time_grid",), f"does not apply to {estimand}, whose time is continuous")
-        elif flags.adjustment == "working" and flags.command == "estimate":
-            raise ValueError(f"{estimand} is always fully adjusted. Leave --adjustment out.")
+    form, estimand = outcome_form(flags), f"--estimand {flags.estimand}"
+    if form == "time":
+        _check_time_flags(flags)
     else:
         timed = ["time", "event", "censored", "horizon", "time_grid", "censoring_learner", *_CENSORING]
-        if flags.estimand == "rate-ratio":
+        if "follow_up" in _parameters_of(flags.estimand):
             timed.remove("follow_up")
-        subject = "a binary --outcome" if binary else estimand
-        _refuse(flags, tuple(timed), f"is for a time to an event ({', '.join(_SURVIVAL)}), not for {subject}")
-        if flags.estimand == "repeated-measures":
+        subject = "a binary --outcome" if "time" in family_of(flags.estimand).forms else estimand
+        _refuse(
+            flags,
+            tuple(timed),
+            f"is for a time to an event ({_estimands_with('time', ', ')}), not for {subject}",
+        )
+        if form == "visits":
             _check_visit_flags(flags)
         elif flags.outcome is None:
             raise ValueError(f"{estimand} needs --outcome, the outcome's column.")
-    if flags.estimand != "repeated-measures":
-        _refuse(
-            flags, ("visits", "visit", "visit_weights", "completion"), "is for --estimand repeated-measures"
-        )
-    if flags.estimand != "rate-ratio":
-        _refuse(flags, ("exposure",), "is for --estimand rate-ratio")
-    if flags.estimand in ("ate", "rate-ratio"):
+    if form != "visits":
+        _refuse(flags, ("visits", "visit"), f"is for --estimand {_estimands_with('visits')}")
+    if form != "count":
+        _refuse(flags, ("exposure",), f"is for --estimand {_estimands_with('count')}")
+    if form in ("number", "count"):
         _refuse(flags, ("levels",), "is for an ordinal outcome. Use --estimand difference-in-means")
-    if flags.estimand != "difference-in-means":
-        _refuse(flags, ("scores",), "is for --estimand difference-in-means")
+    for name in given_flags(flags, *_OF_SOME_ESTIMANDS):
+        if name not in _parameters_of(flags.estimand):
+            takers = [each for each in ESTIMANDS if name in _parameters_of(each)]
+            raise ValueError(f"{flag(name)} is for --estimand {' or '.join(takers)}.")
+
+
+def _estimands_with(form: OutcomeForm, joiner: str = " or ") -> str:
+    return joiner.join(name for family in FAMILIES if form in family.forms for name in family.estimands)
+
+
+def _check_time_flags(flags: argparse.Namespace) -> None:
+    estimand, needs = f"--estimand {flags.estimand}", ("time", *family_of(flags.estimand).needs)
+    _refuse(
+        flags,
+        ("outcome", "levels"),
+        f"does not apply to a time to an event in {estimand}, which takes --time and --event",
+    )
+    if len(given_flags(flags, *needs)) < len(needs) or bool(flags.event) == bool(flags.censored):
+        otherwise = ", or a binary --outcome" if "levels" in _parameters_of(flags.estimand) else ""
+        raise ValueError(
+            f"{estimand} needs {', '.join(map(flag, needs))}, and one of --event and --censored{otherwise}."
+        )
+    if "time_grid" not in _parameters_of(flags.estimand):
+        _refuse(flags, ("time_grid",), f"does not apply to {estimand}, whose time is continuous")
+    elif flags.adjustment == "working" and flags.command == "estimate":
+        raise ValueError(f"{estimand} is always fully adjusted. Leave --adjustment out.")
+
+
+def _check_other_flags(flags: argparse.Namespace) -> None:
     if flags.cohort is not None:
         _refuse(
             flags,

@@ -11,7 +11,7 @@ from ..exceptions import DataWarning
 from ..files.cells import CellReader
 from ..files.names import folded, tidy
 from ..inputs.columns import NUMERIC_GAPS
-from ..inputs.repeated import visit_order
+from ..outcomes.repeated.reading import visit_order
 from ..text.notes import counted, listing, quoted
 from .selection import check_one_row_each, patient_labels
 

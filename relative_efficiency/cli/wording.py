@@ -1,7 +1,8 @@
 """The command line's words for the parameters, classes and phrases that a message mentions."""
 
+from ..registry import ESTIMANDS
 from ..text.messages import Mention, render
-from .arguments import ESTIMANDS, flag_names
+from .arguments import flag_names
 
 _PHRASES = {
     "y": "the outcome",

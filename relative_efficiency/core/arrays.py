@@ -29,3 +29,11 @@ def weighted_gram(design: Array, weights: Array) -> Array:
     for rows in blocks(*design.shape):
         gram += (design[rows] * weights[rows, None]).T @ design[rows]
     return gram
+
+
+def thresholds_below(thresholds: Array, latent: Array, group: Array) -> Array:
+    """How many thresholds lie below each latent value. ``thresholds`` has a row for each group."""
+    places = np.empty(latent.shape, dtype=int)
+    for number, own in enumerate(thresholds):
+        places[group == number] = np.searchsorted(own, latent[group == number])
+    return places

@@ -1,1 +1,1 @@
-"""The public estimators. Each says what its effect is."""
+"""The estimand that belongs to no family of outcomes, and the released import of the ordinal base."""

@@ -1,22 +1,46 @@
 """Any pair of estimators that the user can write as functions of one trial."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 import pandas as pd
 
 from ..base import RelativeEfficiencyEstimator
-from ..core.arms.unspecified import UnspecifiedArms
 from ..core.arrays import Array
 from ..core.models.standardise import standardise
 from ..inference.choice import StrategyChoice
 from ..inference.function_trials import FunctionTrials, TrialEstimator, function_name
 from ..inference.strategy import ConfidenceStrategy
 from ..inference.working_model_trials import Trials
-from ..inputs.protocols import Seed
+from ..inputs.parameters import Seed
 from ..inputs.sample import Sample
 from ..inputs.values import OUTCOME, Outcome, as_floats, factorise, refuse_gaps
+from ..outcomes.means.arms import LocationShift
 from ..records.outcome_fit import OutcomeFit
 from ..text.messages import InputError, named
 from ..text.notes import Notes
+from ..trial.alternative import Pair, StatedControl
+
+
+@dataclass(frozen=True)
+class UnspecifiedArms(LocationShift):
+    """Its gain falls with ``retained`` as a continuous outcome's does. It has no scale for an effect."""
+
+    mean: float = 0.0
+    sd: Pair = (1.0, 1.0)
+    specified = False
+
+    def restated(self, control: StatedControl | None, sd: Pair | None) -> Self:
+        if control is not None or sd is not None:
+            raise InputError(
+                f"This estimand has no model of its arms, so {named('control')} and {named('sd')} do not "
+                f"apply. Allow for them in {named('n_unadjusted')}."
+            )
+        return self
+
+    def describe(self, shift: float | None) -> str:
+        return "as in the unadjusted size given"
 
 
 class CustomEstimand(RelativeEfficiencyEstimator):

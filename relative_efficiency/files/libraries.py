@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 
 from ..text.messages import InputError, named
-from .limits import MOST_MEGABYTES
+from . import MOST_MEGABYTES
 from .names import tidy
 
 

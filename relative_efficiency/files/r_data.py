@@ -10,8 +10,8 @@ import pandas as pd
 
 from ..text.messages import InputError, named
 from ..text.notes import listing
+from . import MOST_MEGABYTES
 from .libraries import check_file_size, reader_library, while_reading
-from .limits import MOST_MEGABYTES
 from .names import folded
 from .table import Request
 

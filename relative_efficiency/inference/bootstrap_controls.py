@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, blocks
-from ..core.variances.ratio import Variances
+from ..core.variance_ratio import Variances
 from ..text.notes import Notes
 from .control_variates import simulated_variances, whitened
 from .function_trials import FunctionTrials

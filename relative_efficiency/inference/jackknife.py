@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from ..core.arrays import Array
-from ..core.variances.ratio import Variances
+from ..core.variance_ratio import Variances
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..core.arrays import Array
-from ..core.variances.ratio import SMALLEST_RATIO
+from ..core.variance_ratio import SMALLEST_RATIO
 from .control_variates import simulated_variances
 from .working_model_trials import ResampledTrials, Trials
 

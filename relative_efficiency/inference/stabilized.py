@@ -2,7 +2,7 @@
 
 import math
 
-from ..core.variances.ratio import Variances
+from ..core.variance_ratio import Variances
 from ..exceptions import IntervalWarning
 from ..text.messages import named
 from ..text.notes import Notes

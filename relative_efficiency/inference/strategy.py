@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 
 from ..core.arrays import Array
 from ..core.sampling_error import effective_size
-from ..core.variances.ratio import Variances
+from ..core.variance_ratio import Variances
 from ..text.messages import InputError
 from ..text.notes import Notes
 from .confidence_set import ConfidenceSet

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.arrays import Array, blocks
 from ..core.contrasts import Contrast
-from ..trial.counted_trials import EstimatorPair, LinearPair, OrdinalPair
 from .control_variates import arm_imbalance, whitened
+from .counted_trials import EstimatorPair, LinearPair, OrdinalPair
 
 # A batch of this many counts stays in the processor's cache.
 _CELLS_PER_BATCH = 2**16

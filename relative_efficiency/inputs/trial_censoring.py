@@ -8,7 +8,7 @@ from ..core.arrays import Array
 from ..text.messages import InputError, named, setting
 from ..text.parameter_checks import check_number
 from .covariates import CovariateTable, take_rows
-from .protocols import Censoring
+from .parameters import Censoring
 
 
 class TrialCensoring(BaseEstimator):

@@ -12,6 +12,9 @@ from ..text.notes import counted, listing, quoted
 
 # Squares of larger numbers overflow.
 LARGEST_NUMBER = 1e100
+
+# Rates or times this many times apart may be in different units. Days and weeks, the nearest, differ by 7.
+UNIT_SLIP = 5
 # y once it has been checked: a column, or a table for an outcome of several parts.
 Outcome: TypeAlias = pd.Series | pd.DataFrame | Array
 OUTCOME = named("The outcome y")

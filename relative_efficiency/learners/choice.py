@@ -1,7 +1,7 @@
 """From the ``learner`` parameter to a model."""
 
 from ..exceptions import OverfittingWarning
-from ..inputs.protocols import Adjustment, CensoringLearnerChoice, LearnerChoice
+from ..inputs.parameters import Adjustment, CensoringLearnerChoice, LearnerChoice
 from ..text.messages import InputError, setting
 from ..text.notes import Notes, listing, quoted
 from ..text.parameter_checks import check_choice

@@ -11,7 +11,7 @@ from sklearn.model_selection import GroupKFold
 
 from ..core.arrays import Array
 from ..inputs.covariates import Covariates
-from ..inputs.protocols import FoldChoice
+from ..inputs.parameters import FoldChoice
 from ..text.messages import InputError, setting
 from ..text.notes import Notes, counted, quoted
 from ..text.parameter_checks import check_count

@@ -10,15 +10,15 @@ from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from scipy.optimize import nnls
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
-from ..core.arrays import Array
-from ..core.models.stacking import mixing_shares
+from ..core.arrays import Array, weighted_gram
 from ..core.time_grid import make_grid
 from ..inputs.covariates import Covariates
 from ..inputs.follow_up import FollowUp
-from ..inputs.protocols import Learner
+from ..inputs.parameters import Learner
 from ..text.notes import Notes
 from .adapters.handling import seeded_clone
 from .adapters.scores import ForeignScoreModel
@@ -178,3 +178,17 @@ class SurvivalStack(Stack[SurvivalModel], SurvivalModel):
         return DiscreteHazard(
             HistGradientBoostingClassifier(random_state=self.seed, **_BOOSTING), self.horizon
         )
+
+
+def mixing_shares(errors: Array, weights: Array) -> Array:
+    """Minimise ``sum_i w_i (sum_m share_m e_mi)^2`` over shares that are at least 0 and sum to 1.
+
+    ``errors`` has a row for each model. With ``R'R`` their cross-products, the non-negative least-squares
+    solution of ``|R a|^2 + (1 - sum a)^2`` is a multiple of those shares.
+    """
+    products = weighted_gram(errors.T, weights)
+    products /= max(np.diag(products).min(), 1e-12 * products.max(), 1e-300)
+    # The ridge settles ties, and makes the products safe to factorise.
+    root = np.linalg.cholesky(products + 1e-9 * np.diag(1 + np.diag(products))).T
+    solution, _ = nnls(np.vstack([root, np.ones(len(root))]), np.append(np.zeros(len(root)), 1.0))
+    return solution / solution.sum()

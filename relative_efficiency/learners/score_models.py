@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..core.arrays import Array, weighted_mean
+from ..core.models.leverage import Leverage
 from ..core.sampling_error import effective_size
-from ..core.variances.leverage import Leverage
-from ..core.variances.ratio import degrees_of_freedom_factor
+from ..core.variance_ratio import degrees_of_freedom_factor
 from ..inputs.covariates import Covariates
 from ..text.notes import Notes
 

@@ -2,11 +2,11 @@
 
 import math
 
+from ..records.paired_ratio import against_strata
 from ..text.figures import in_series
 from ..text.messages import named, setting
 from ..text.notes import counted
 from ..text.page import percent_level
-from .comparison import against_strata
 from .sizing import Sizing
 
 GENERAL_ASSUMPTIONS = (

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from ..core.arms.family import Pair, StatedControl
 from ..text.messages import InputError, named, setting
 from ..text.notes import quoted
 from ..text.parameter_checks import check_choice, check_count, check_number
+from ..trial.alternative import Pair, StatedControl
 from ..trial.procedure import RiskTest
 
 

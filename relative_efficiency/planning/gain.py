@@ -1,6 +1,6 @@
 """From the relative efficiency that a fit estimated to that of the trial that will be run."""
 
-from ..core.arms.family import Alternative, Pair
+from ..trial.alternative import Alternative, Pair
 
 # A ratio is kept above this share of the fitted one, so that every size is finite.
 SMALLEST_SHARE = 1e-6

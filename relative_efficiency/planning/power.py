@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import nctdtr, ndtr, ndtri, stdtrit
 
-from ..core.arms.family import LARGEST_SHIFT, Alternative, Signal
 from ..text.messages import InputError, setting
+from ..trial.alternative import LARGEST_SHIFT, Alternative, Signal
 
 MOST_PATIENTS = 1e12
 _NORMAL_FREEDOM = 1e7

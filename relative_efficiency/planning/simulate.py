@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from ..core.arms.prognosis import Prognosis
-from ..inputs.protocols import Seed
-from ..inputs.seeds import resolve_seed
+from ..core.prognosis import Prognosis
+from ..inputs.parameters import Seed, resolve_seed
 from ..learners.tasks import run_tasks
 from ..text.messages import InputError, Wording, named
 from ..text.notes import counted

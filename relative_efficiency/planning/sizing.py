@@ -2,15 +2,18 @@
 
 from dataclasses import replace
 
-from ..core.arms.family import Alternative, Pair
-from ..core.arms.unspecified import NO_EFFECT_SIZE
 from ..records.fit_record import FitRecord
-from ..text.messages import InputError
+from ..text.messages import InputError, named
+from ..trial.alternative import Alternative, Pair
 from .design import Design
 from .gain import SMALLEST_SHARE, PlannedGain
 from .power import make_hypothesis
-from .scale import choose_scale
-from .scenario import Scenario
+from .scenario import Scenario, choose_scale
+
+NO_EFFECT_SIZE = (
+    "This estimand has no influence function, so a plan cannot work from an effect size. Work out the "
+    f"unadjusted size elsewhere, and give it as {named('n_unadjusted')}."
+)
 
 
 class Sizing:

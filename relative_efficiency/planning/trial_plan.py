@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..inference.intervals import normal_quantile
-from ..inputs.protocols import Seed
+from ..inputs.parameters import Seed
 from ..records.fit_record import FitRecord
 from ..text.messages import InputError, Wording, in_python, render
 from ..text.notes import Note

@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arms.family import Alternative
 from ..core.arrays import Array
 from ..core.models.least_squares import LinearFit, fit_least_squares
 from ..core.models.standardise import Standardiser, standardise
@@ -24,6 +23,7 @@ from ..learners.series.constants import MOST_SLOPES
 from ..text.figures import in_series
 from ..text.messages import InputError, named
 from ..text.notes import Notes
+from ..trial.alternative import Alternative
 from ..trial.batch import TrialBatch
 from ..trial.procedure import AnalysisOptions
 from ..trial.randomisation_checks import check_arm_sizes, check_balance

@@ -14,7 +14,7 @@ from ..core.sampling_error import Estimate, effective_size
 from ..inference.confidence_set import ConfidenceSet
 from ..inference.strategy import Inference
 from ..inputs.design_factors import Strata
-from ..inputs.protocols import Seed
+from ..inputs.parameters import Seed
 from ..inputs.sample import RowsUsed
 from ..text.notes import Note
 from ..trial.adjusted_columns import WITH_STRATA

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.arms.family import Alternative
 from ..core.arrays import Array
-from ..core.variances.ratio import Variances
+from ..core.variance_ratio import Variances
 from ..exceptions import OverfittingWarning
 from ..inputs.covariates import Covariates
-from ..inputs.protocols import Censoring
+from ..inputs.parameters import Censoring
 from ..inputs.sample import Sample
 from ..text.notes import Notes
 from ..trial.adjusted_columns import AdjustedColumns
+from ..trial.alternative import Alternative
 from ..trial.procedure import Procedure, TrialOutcome
 
 

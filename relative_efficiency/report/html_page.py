@@ -15,9 +15,9 @@ import matplotlib.style
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..gain.cohorts import CohortForecast
+from ..gain.ranking import ALONE_COLUMNS, RANKING_COLUMNS
 from ..planning.advice import GENERAL_ASSUMPTIONS, STEPS_HEADING
-from ..planning.cohorts import CohortForecast
-from ..planning.ranking import ALONE_COLUMNS, RANKING_COLUMNS
 from ..planning.simulation import Simulation
 from ..planning.trial_plan import TrialPlan
 from ..planning.variations import check_scenarios, scenarios_page

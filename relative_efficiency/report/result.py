@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from .. import __version__
-from ..inputs.protocols import Seed
-from ..planning.cohorts import CohortForecast
+from ..gain.cohorts import CohortForecast
+from ..inputs.parameters import Seed
 from ..planning.simulation import Simulation
 from ..planning.trial_plan import TrialPlan
 from ..planning.variations import scenario_records, scenarios_page

@@ -10,11 +10,11 @@ import pandas as pd
 from scipy import stats
 from scipy.optimize import brentq
 
-from ..core.arms.family import LARGEST_SHIFT
 from ..core.arrays import Array
 from ..text.messages import InputError, named, setting
 from ..text.notes import Notes
 from ..text.parameter_checks import check_choice
+from .alternative import LARGEST_SHIFT
 from .batch import TrialBatch
 
 RiskTest = Literal["wald", "score"]

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arms.family import Pair, Sampler
 from ..core.arrays import Array
+from .alternative import Pair, Sampler
 from .batch import TrialBatch
 from .procedure import FEWEST_IN_ARM, AnalysisOptions, Procedure
 from .randomisation import permuted_blocks, randomise

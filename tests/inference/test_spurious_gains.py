@@ -14,7 +14,7 @@ from relative_efficiency import (
     RestrictedMeanSurvivalTime,
     SeparationWarning,
 )
-from relative_efficiency.core.variances.ratio import Variances
+from relative_efficiency.core.variance_ratio import Variances
 from relative_efficiency.inference.jackknife import Jackknife
 from tests import samples
 

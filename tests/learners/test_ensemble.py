@@ -11,9 +11,9 @@ from sklearn.preprocessing import scale
 
 from benchmarks.designs import STEPS, Ordinal
 from relative_efficiency import AverageTreatmentEffect, HazardRatio, MannWhitney, RateRatio
-from relative_efficiency.core.models.stacking import mixing_shares
 from relative_efficiency.learners import tasks
 from relative_efficiency.learners.cross_fitting import stratified_folds
+from relative_efficiency.learners.ensemble import mixing_shares
 from relative_efficiency.learners.presets import PenalisedOrdinalScore
 from tests import samples
 from tests.samples import figures

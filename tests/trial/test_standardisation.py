@@ -20,7 +20,7 @@ from relative_efficiency import (
 )
 from relative_efficiency.core.contrasts import MannWhitneyContrast, MeanScoreContrast
 from relative_efficiency.estimands.ordinal import OrdinalEstimator
-from relative_efficiency.trial.counted_trials import OrdinalPair
+from relative_efficiency.inference.counted_trials import OrdinalPair
 from tests import samples
 
 WORKING = {"adjustment": "working"}

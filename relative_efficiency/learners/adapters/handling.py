@@ -10,7 +10,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from ...core.arrays import Array
-from ...inputs.protocols import Learner, LearnerChoice
+from ...inputs.parameters import Learner, LearnerChoice
 from ...text.messages import InputError
 
 # These cannot overfit more than their number of slopes says.

@@ -20,7 +20,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from ...core.arrays import Array
 from ...inputs.covariates import CovariateTable
-from ...inputs.protocols import Learner
+from ...inputs.parameters import Learner
 from ...text.notes import Notes
 from .handling import comes_from, is_frozen, is_search, learner_name, parts_of
 

@@ -9,7 +9,7 @@ from ...core.arrays import Array
 from ...core.models.least_squares import fit_least_squares
 from ...core.models.standardise import Standardiser, standardise
 from ...inputs.covariates import Covariates, CovariateTable
-from ...inputs.protocols import Learner
+from ...inputs.parameters import Learner
 from ...inputs.values import trimmed
 from ...text.messages import InputError
 from ...text.notes import Notes, listing

@@ -12,7 +12,7 @@ from ...core.models.cox import CoxCurves, CoxFit, RiskSets
 from ...core.time_grid import make_grid
 from ...inputs.covariates import Covariates, CovariateTable, take_rows
 from ...inputs.follow_up import FollowUp
-from ...inputs.protocols import Learner
+from ...inputs.parameters import Learner
 from ...text.messages import InputError
 from ...text.notes import Notes
 from ..series.cox import SurvivalModel

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...core.arrays import Array, weighted_mean
 from ...core.models.least_squares import LinearFit, fit_least_squares
-from ...core.variances.leverage import Leverage
-from ...core.variances.ratio import floored
+from ...core.models.leverage import Leverage
+from ...core.variance_ratio import floored
 from ...inputs.covariates import Covariates
 from ...text.notes import Notes
 from ..score_models import InSample, ScoreModel, Target

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core.arrays import Array, weighted_gram, weighted_mean
+from ...core.models.leverage import Leverage
 from ...core.models.poisson import PoissonFit, fit_poisson, poisson_influence
 from ...core.models.separation import separating_columns
 from ...core.sampling_error import effective_size
-from ...core.variances.leverage import Leverage
-from ...core.variances.ratio import floored
+from ...core.variance_ratio import floored
 from ...exceptions import ConvergenceWarning, SeparationWarning
 from ...inputs.covariates import Covariates
 from ...text.notes import Notes, listing

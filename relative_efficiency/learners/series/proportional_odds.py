@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core.arrays import Array, weighted_mean
+from ...core.models.leverage import Leverage
+from ...core.models.ordinal_influence import WorkingModelFit
 from ...core.models.proportional_odds import RIDGE, ProportionalOdds, cumulative_probabilities
-from ...core.variances.leverage import Leverage
-from ...core.variances.ordinal import WorkingModelFit
-from ...core.variances.ratio import degrees_of_freedom_factor
+from ...core.variance_ratio import degrees_of_freedom_factor
 from ...exceptions import ConvergenceWarning, SeparationWarning
 from ...inputs.covariates import Covariates
 from ...text.notes import Notes, counted, listing

@@ -1,1 +1,0 @@
-"""The two arms of a planned trial: one family of distributions for each kind of outcome."""

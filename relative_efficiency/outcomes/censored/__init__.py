@@ -1,0 +1,1 @@
+"""A censored time, compared by its risk at a horizon or its restricted mean."""

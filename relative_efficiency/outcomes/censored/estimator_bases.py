@@ -1,0 +1,235 @@
+"""The parameters that the estimands at a horizon share. A risk with no horizon is a binary outcome."""
+
+from abc import abstractmethod
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...base import RelativeEfficiencyEstimator
+from ...core.arrays import Array
+from ...core.contrasts import Contrast
+from ...inference.choice import StrategyChoice
+from ...inference.working_model_trials import Trials
+from ...inputs.follow_up import read_follow_up
+from ...inputs.missing_outcomes import MissingOutcome
+from ...inputs.parameters import (
+    Adjustment,
+    Censoring,
+    CensoringLearnerChoice,
+    FoldChoice,
+    LearnerChoice,
+    Seed,
+)
+from ...inputs.sample import Sample
+from ...records.outcome_fit import OutcomeFit
+from ...text.messages import InputError, named, setting
+from ...text.notes import Notes, listing
+from ...text.parameter_checks import check_choice
+from ...trial.procedure import TrialOutcome
+from ..levels.fit import score_levels
+from ..levels.reading import read_levels
+from ..means.estimands import scored_analysis
+from ..means.fit import ScoredOutcome
+from .analysis import HorizonContrast
+from .fit import CensoredAnalysis
+from .models import CensoredModels
+from .reading import check_horizon, read_visits
+
+
+class SurvivalEstimator(RelativeEfficiencyEstimator):
+    """The base of the estimands for a censored time. A subclass gives an event's cost, and the contrast."""
+
+    _log_scale = False
+    # Whether an arm is stated as its event-free time, and not as its risk.
+    _in_time = False
+
+    def __init__(
+        self,
+        *,
+        horizon: float | None = None,
+        trial_censoring: Censoring = None,
+        censoring_learner: CensoringLearnerChoice = None,
+        time_grid: ArrayLike | None = None,
+        learner: LearnerChoice = None,
+        cv: FoldChoice = "auto",
+        ci: StrategyChoice = "wald",
+        confidence_level: float = 0.95,
+        bias_correction: bool = True,
+        preprocess: bool = True,
+        random_state: Seed = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.horizon = horizon
+        self.trial_censoring = trial_censoring
+        self.censoring_learner = censoring_learner
+        self.time_grid = time_grid
+        self.learner = learner
+        self.cv = cv
+        self.ci = ci
+        self.confidence_level = confidence_level
+        self.bias_correction = bias_correction
+        self.preprocess = preprocess
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    @abstractmethod
+    def _event_cost(self, last_known_free: Array, horizon: float) -> Array:
+        """What a patient loses by an event before the horizon, from the last time known to be free of it."""
+
+    @staticmethod
+    @abstractmethod
+    def _effect(treated: float, control: float) -> float:
+        """The effect, from each arm's mean cost."""
+
+    def check_parameters(self) -> None:
+        super().check_parameters()
+        self._check_outcome_parameters()
+
+    def _check_outcome_parameters(self) -> None:
+        self._models().check()
+
+    def _models(self) -> CensoredModels:
+        horizon = check_horizon(self.horizon)
+        return CensoredModels(
+            horizon=horizon,
+            trial_censoring=self.trial_censoring,
+            censoring_learner=self.censoring_learner,
+            visits=read_visits(self.time_grid, horizon),
+            learner=self.learner,
+            cv=self.cv,
+            n_jobs=self.n_jobs,
+        )
+
+    def _procedure(self) -> HorizonContrast:
+        models = self._models()
+        return HorizonContrast(
+            horizon=models.horizon,
+            visits=models.visits,
+            event_cost=self._event_cost,
+            effect=self._effect,
+            log_scale=self._log_scale,
+            in_time=self._in_time,
+        )
+
+    def _analyse(self, sample: Sample, seed: int, notes: Notes) -> OutcomeFit:
+        analysis = CensoredAnalysis(
+            models=self._models(), bias_correction=self.bias_correction, procedure=self._procedure()
+        )
+        return analysis.analyse(sample, seed, notes)
+
+    def _read_trial(self, sample: Sample, notes: Notes) -> TrialOutcome:
+        follow_up = read_follow_up(sample.y)
+        return TrialOutcome(self._procedure(), (follow_up.time, follow_up.event))
+
+    def _for_own_score(self, sample: Sample) -> dict[str, object]:
+        return {"trial_censoring": None}
+
+    def _trials(self, sample: Sample) -> Trials:
+        raise InputError(
+            "The double bootstrap is proven for working models only, and the survival estimands are fully "
+            f"adjusted. Use {setting('ci', 'wald')} or "
+            f"'union-with-one'{named('Python only', ', or give your own estimators to CustomEstimand')}."
+        )
+
+
+class RiskEstimator(SurvivalEstimator):
+    def __init__(
+        self,
+        *,
+        horizon: float | None = None,
+        trial_censoring: Censoring = None,
+        censoring_learner: CensoringLearnerChoice = None,
+        time_grid: ArrayLike | None = None,
+        adjustment: Adjustment = "full",
+        levels: Sequence[Hashable] | None = None,
+        learner: LearnerChoice = None,
+        cv: FoldChoice = "auto",
+        ci: StrategyChoice = "wald",
+        confidence_level: float = 0.95,
+        bias_correction: bool = True,
+        preprocess: bool = True,
+        random_state: Seed = 0,
+        n_jobs: int | None = None,
+        missing_outcome: MissingOutcome = "error",
+    ) -> None:
+        self.horizon = horizon
+        self.trial_censoring = trial_censoring
+        self.censoring_learner = censoring_learner
+        self.time_grid = time_grid
+        self.adjustment = adjustment
+        self.levels = levels
+        self.learner = learner
+        self.cv = cv
+        self.ci = ci
+        self.confidence_level = confidence_level
+        self.bias_correction = bias_correction
+        self.preprocess = preprocess
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.missing_outcome = missing_outcome
+
+    @abstractmethod
+    def _binary_contrast(self) -> Contrast:
+        """The effect on a binary outcome."""
+
+    def _event_cost(self, last_known_free: Array, horizon: float) -> Array:
+        return np.ones(len(last_known_free))
+
+    def _when(self) -> str:
+        return "" if self.horizon is None else f" at time {self.horizon:g}"
+
+    def _check_outcome_parameters(self) -> None:
+        if self.horizon is None:
+            scored_analysis(self).check()
+            for name in ("trial_censoring", "censoring_learner", "time_grid"):
+                if getattr(self, name) is not None:
+                    raise InputError(
+                        f"{named('horizon')} is not set, and {named(name)} is for a censored time. Give the "
+                        "time at which the trial compares its arms, or for a binary outcome give neither."
+                    )
+            return
+        check_choice("adjustment", self.adjustment, ("full", "working"))
+        if self.missing_outcome != "error":
+            raise InputError(
+                f"{setting('missing_outcome', self.missing_outcome)} is for an uncensored outcome. A patient "
+                "who was lost is censored at the last time seen: give that time, and leave "
+                f"{named('missing_outcome')} out."
+            )
+        if self.adjustment == "working" or self.levels is not None:
+            given = named("levels") if self.adjustment == "full" else setting("adjustment", "working")
+            raise InputError(
+                f"{given} is for a binary outcome, but {setting('horizon', self.horizon)} is for a censored "
+                "time, which is always fully adjusted. Leave one of them out."
+            )
+        super()._check_outcome_parameters()
+
+    def _analyse(self, sample: Sample, seed: int, notes: Notes) -> OutcomeFit:
+        if self.horizon is not None:
+            return super()._analyse(sample, seed, notes)
+        return scored_analysis(self).analyse(sample, self._read_binary(sample, notes), seed, notes)
+
+    def _read_trial(self, sample: Sample, notes: Notes) -> TrialOutcome:
+        return (
+            self._read_binary(sample, notes).trial
+            if self.horizon is None
+            else super()._read_trial(sample, notes)
+        )
+
+    def _trials(self, sample: Sample) -> Trials:
+        if self.horizon is not None:
+            return super()._trials(sample)
+        return scored_analysis(self).trials(sample, self._read_binary(sample, Notes()))
+
+    def _read_binary(self, sample: Sample, notes: Notes) -> ScoredOutcome:
+        if not isinstance(sample.y, pd.Series):
+            check_horizon(self.horizon)
+        levels = read_levels(sample.y, self.levels, notes)
+        if len(levels) != 2:
+            raise InputError(
+                f"With no {named('horizon')} the outcome must be binary, but {named('y')} has "
+                f"{len(levels):,} values ({listing(levels.labels)}). Say which count as the event, as 0 and "
+                f"1; or use {named('OddsRatio')} for ordered levels; or give times, events and a horizon."
+            )
+        return score_levels(levels, self._binary_contrast(), sample)

@@ -1,0 +1,146 @@
+"""The arms of a censored outcome, whose hazard is multiplied by ``exp(shift)``."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.random import Generator
+
+from ...core.arrays import Array, thresholds_below
+from ...core.prognosis import Prognosis
+from ...exceptions import CensoringWarning
+from ...text.figures import as_percent, told_apart, with_unit
+from ...text.messages import named
+from ...text.notes import Notes
+from ...text.parameter_checks import check_number
+from ...trial.alternative import Alternative, PastTrial, Sampler, StatedControl
+from .variances import Marginal
+
+
+@dataclass(frozen=True, kw_only=True)
+class CensoredAlternative(Alternative):
+    """``staying`` is the trial's chance of not being lost, where that differs from being uncensored."""
+
+    control: Marginal
+    prognosis: Prognosis
+    external_events: float
+    # When the trial sees an event in each cell of the grid.
+    times: Array
+    horizon: float
+    staying: Array | None = None
+    past: PastTrial = PastTrial()
+    treatment_action = "multiplies the hazard by a constant"
+
+    def curve(self, shift: float) -> Array:
+        # The doubly robust curve can rise slightly in places, which a power would magnify.
+        falling = np.maximum.accumulate(np.minimum(self.control.survival, 1)[::-1])[::-1]
+        return falling ** np.exp(shift)
+
+    def risk(self, shift: float) -> float:
+        return float(1 - self.curve(shift)[-1])
+
+    def arm(self, shift: float) -> float:
+        return self.risk(shift)
+
+    def with_prognosis(self, patients: Prognosis) -> Self:
+        return replace(self, prognosis=patients)
+
+    def sampler(self, patients: Prognosis, strength: float, shift: float) -> Sampler:
+        return SurvivalDraws(
+            log_cumulative_hazard=np.array(
+                [patients.hazard_intercepts(self.curve(arm), strength) for arm in (0.0, shift)]
+            ),
+            predictor=strength * patients.standardised,
+            times=self.times,
+            uncensored=self.control.trial,
+            horizon=self.horizon,
+        )
+
+    def event_chance(self, shift: float) -> float:
+        """``sum_u G_u (S_{u-1} - S_u)``: the chance that the trial sees a patient's event."""
+        return float(self.control.trial @ -np.diff(self.curve(shift), prepend=1.0))
+
+    def lost_share(self, shift: float) -> float:
+        """``sum_u S_{u-1} E_u (L_{u-1} - L_u)``: the chance of being lost while still free of the event.
+
+        L is the chance of not being lost, and E that the trial has not ended, half-way through the step.
+        """
+        staying = self.control.trial if self.staying is None else self.staying
+        running = (
+            np.ones(len(staying))
+            if self.staying is None
+            else self.control.trial / np.maximum(staying, 1e-300)
+        )
+        running = (running + np.append(1.0, running[:-1])) / 2
+        event_free = np.append(1.0, self.curve(shift)[:-1])
+        return max(float((event_free * running) @ -np.diff(staying, prepend=1.0)), 0.0)
+
+    def with_control_shifted(self, shift: float) -> Self:
+        return replace(self, control=replace(self.control, survival=self.curve(shift)))
+
+    def control_limits(self, z: float) -> list[Self]:
+        # A cumulative hazard's logarithm has a variance of about 1 over its events.
+        return [self.with_control_shifted(side * z / np.sqrt(self.external_events)) for side in (-1, 1)]
+
+    @property
+    def usual_direction(self) -> float:
+        return float(np.sign(self.effect(-1.0) - self.null))
+
+    def expected_events(self, shift: float, allocation: float) -> float:
+        return allocation * self.event_chance(shift) + (1 - allocation) * self.event_chance(0.0)
+
+    def describe(self, shift: float | None) -> str:
+        return f"{self._both_in_words('risk', shift, as_percent)}, by time {self.horizon:g}"
+
+    def in_protocol(self, shift: float | None, unit: str | None) -> str:
+        control, treated = told_apart(self.risk(0.0), self.risk(shift or 0.0), as_percent)
+        time = with_unit(f"{self.horizon:g}", unit) if unit else f"time {self.horizon:g}"
+        other = "" if shift is None else f" and, under proportional hazards, {treated} on treatment"
+        return (
+            f"The control arm's survival curve has the shape of the external data's, with a risk by {time} "
+            f"of {control}{other}."
+        )
+
+    def describe_censoring(self, shift: float, allocation: float) -> str:
+        return (
+            f"{self._lost_in_both(shift, allocation):.0%} of patients are lost by time {self.horizon:g}, "
+            "before any event"
+        )
+
+    def note_design(self, shift: float, allocation: float, notes: Notes) -> None:
+        if self._lost_in_both(shift, allocation) > 0.5:
+            notes.add(
+                "Most of the trial's patients are lost to censoring before the horizon. Check "
+                f"{named('trial_censoring')}: a dropout rate is a hazard per unit of the data's time, and "
+                "not a share. For 10% a year with time in days it is 0.00029.",
+                CensoringWarning,
+            )
+
+    def _lost_in_both(self, shift: float, allocation: float) -> float:
+        return allocation * self.lost_share(shift) + (1 - allocation) * self.lost_share(0.0)
+
+    def _with_control(self, control: StatedControl) -> Self:
+        risk = check_number("control (the risk by the horizon)", control, 0, 1)
+        # S(horizon) ** exp(shift) = 1 - risk
+        return self.with_control_shifted(float(np.log(np.log1p(-risk) / np.log(self.curve(0.0)[-1]))))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurvivalDraws:
+    """Proportional hazards on the grid ``times``, at which the chances of being uncensored are stated."""
+
+    log_cumulative_hazard: Array
+    predictor: Array
+    times: Array
+    uncensored: Array
+    horizon: float
+
+    def __call__(self, rng: Generator, rows: Array, treated: Array) -> tuple[Array, Array]:
+        latent = np.log(rng.standard_exponential(rows.shape)) - self.predictor[rows]
+        cell = thresholds_below(self.log_cumulative_hazard, latent, treated)
+        cells_followed = np.searchsorted(-self.uncensored, -rng.random(rows.shape))
+        event = cell < cells_followed
+        last_seen = np.concatenate([self.times[:1] / 2, self.times[:-1], [self.horizon]])
+        return np.where(
+            event, self.times[np.minimum(cell, len(self.times) - 1)], last_seen[cells_followed]
+        ), event

@@ -1,0 +1,1 @@
+"""Counts of events over an exposure, compared by the ratio of the rates."""

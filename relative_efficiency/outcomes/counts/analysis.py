@@ -1,0 +1,69 @@
+"""The ratio of two rates, each standardised by Poisson regression."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Array
+from ...text.messages import named
+from ...trial.batch import TrialBatch
+from ...trial.procedure import AnalysisOptions, Procedure, WaldFit, refuse_arm_with_no_events
+from ...trial.standardisation import (
+    Standardised,
+    describe_standardisation,
+    reference_freedom,
+    standardise_arms,
+    std_errors,
+)
+
+
+@dataclass(frozen=True)
+class RatioOfRates(Procedure):
+    """An arm's rate is its standardised mean count over its standardised mean exposure.
+
+    A model with an offset would be biased where treatment changes how long patients stay.
+    """
+
+    @property
+    def is_ratio(self) -> bool:
+        return True
+
+    @property
+    def arm_quantity(self) -> str:
+        return "rate"
+
+    def analyse(self, trials: TrialBatch, options: AnalysisOptions) -> WaldFit:
+        count, exposure = trials.outcome
+        counts = standardise_arms(trials, count[:, None], "log", options)
+        rates, influence = counts.means[:, :, 0], _log_ratio_influence(counts)
+        exposed = exposure[trials.weights > 0]
+        unit = exposed.mean()
+        if np.ptp(exposed):
+            times = standardise_arms(trials, exposure[:, None] / unit, "log", options)
+            rates, influence = rates / times.means[:, :, 0], influence - _log_ratio_influence(times)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            estimate = np.log(rates[:, 1] / rates[:, 0])
+        fit = WaldFit(estimate, std_errors(influence), reference_freedom(trials, options), rates / unit)
+        fit.diagnostics = counts.diagnostics
+        return fit
+
+    def check(self, trial: TrialBatch) -> None:
+        refuse_arm_with_no_events(
+            trial.outcome[0][0], trial, f"{named('AverageTreatmentEffect')} on the counts"
+        )
+
+    def describe(self, columns: str, options: AnalysisOptions) -> str:
+        rate = "Each arm's rate is its mean count over its mean exposure, and the test is on the log scale."
+        return f"{describe_standardisation('a Poisson regression', columns, options)} {rate}"
+
+    def describe_unadjusted(self) -> str:
+        return "the ratio of the arms' crude rates, with a robust standard error"
+
+    def as_y(self, outcome: tuple[Array, ...]) -> pd.DataFrame:
+        return pd.DataFrame({"count": outcome[0].astype(int), "exposure": outcome[1]})
+
+
+def _log_ratio_influence(arms: Standardised) -> Array:
+    with np.errstate(divide="ignore"):
+        return arms.effect_influence(np.array([[-1.0], [1.0]]) / arms.means)

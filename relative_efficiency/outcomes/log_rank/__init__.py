@@ -1,0 +1,1 @@
+"""A censored time, compared by the log-rank test and the hazard ratio."""

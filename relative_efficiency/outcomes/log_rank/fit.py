@@ -1,0 +1,189 @@
+"""The log-rank test against its covariate-adjusted form, under the trial's own censoring."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...core.variance_ratio import Variances
+from ...inputs.follow_up import read_follow_up
+from ...inputs.sample import Sample
+from ...inputs.trial_censoring import TrialCensoring
+from ...learners.choice import describe_correction, note_overfitting
+from ...learners.cross_fitting import CrossFit
+from ...learners.series.cox import SurvivalModel
+from ...records.outcome_fit import OutcomeFit
+from ...text.messages import InputError, named, setting
+from ...text.notes import Notes
+from ...trial.adjusted_columns import AdjustedColumns, PrognosticScore
+from ..censored.models import CensoredModels, note_censoring, note_thin_follow_up, risk_by
+from ..censored.patient_blocks import PatientBlocks
+from ..censored.variances import Marginal
+from .analysis import LogRankTest
+from .arms import LogRankShift
+from .predicted_residuals import (
+    LogRankCurves,
+    PredictedResiduals,
+    ResidualRegression,
+    by_least_squares,
+    by_survival_model,
+)
+from .reading import read_external_follow_up
+from .variances import LogRank, explained_by_chance, log_rank_variances
+
+_MARGINAL_EFFECT = (
+    "the marginal hazard ratio, tested by the covariate-adjusted log-rank test. It is not the coefficient "
+    "of a Cox model with covariates"
+)
+# The external data's follow-up is checked up to the time at which the trial still follows this share.
+_WELL_FOLLOWED = 0.25
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogRankAnalysis:
+    models: CensoredModels
+    procedure: LogRankTest
+    working: bool
+    bias_correction: bool
+
+    def analyse(self, sample: Sample, seed: int, notes: Notes) -> OutcomeFit:
+        follow_up = read_external_follow_up(sample.y, self.models.horizon)
+        patients = self.models.in_blocks(sample, follow_up, self.models.event_times(follow_up), seed, notes)
+        fitted = self.models.fit_events(sample, follow_up, seed, notes)
+        curves = LogRankCurves(patients, fitted, sample.weights)
+        _refuse_no_events(curves.test)
+        predicted, variances = self._variances(curves, fitted, sample, notes)
+        alternative = self._alternative(curves, patients, fitted, sample)
+
+        if fitted.in_sample:
+            note_overfitting(fitted.models[0], notes)
+        self._note_follow_up(curves.test, patients, notes)
+        alternative.note_design(0.0, 0.5, notes)
+        described = self.models.describe(patients, 1 - curves.test.survival[-1], alternative.lost_share(0.0))
+        method = {
+            "effect": _MARGINAL_EFFECT,
+            "outcome": described["outcome"],
+            "adjustment": predicted.description,
+            **described,
+            "bias_correction": describe_correction(fitted, self.bias_correction, variances.optimism),
+        }
+        scorer, regression = replace(self, models=self.models.for_scoring()), predicted.regression
+        score = PrognosticScore(fitted, partial(risk_by, self.models.horizon))
+        # The adjusted test is linear, and the expected residual is not linear in a Cox model's terms.
+        columns = (
+            AdjustedColumns(regression.start, None)
+            if regression
+            else AdjustedColumns.of(score, working=False, always_with_score=True)
+        )
+        return OutcomeFit(
+            variances=variances,
+            learners=fitted.learners,
+            cross_fitted=not fitted.in_sample,
+            slopes=predicted.slopes,
+            method=method,
+            terms=predicted.terms,
+            alternative=alternative,
+            score=partial(scorer.share_removed, fitted.models, regression, seed),
+            predict=regression.predict if regression else score,
+            procedure=self.procedure,
+            trial_censoring=scorer.models.trial_censoring,
+            adjusts_for=columns,
+            index=alternative.prognosis.index,
+            outcomes=(follow_up.time.copy(), follow_up.event),
+            definition=(self.models.horizon, curves.test.trial),
+        )
+
+    def _variances(
+        self, curves: LogRankCurves, fitted: CrossFit[SurvivalModel], sample: Sample, notes: Notes
+    ) -> tuple[PredictedResiduals, Variances]:
+        test = curves.test
+        residuals, influence = curves.over_time(
+            np.array([test.residual_weights, test.variance_influence_weights])
+        )
+        if self.working:
+            predicted = by_least_squares(residuals, fitted, sample, notes)
+        else:
+            predicted = by_survival_model(curves, fitted, sample)
+        hazard_weights = test.hazard_influence_weights(curves.over_patients(predicted.values))
+        variances = log_rank_variances(
+            test,
+            residuals=residuals,
+            predicted=predicted.values,
+            influence=influence,
+            hazard_influence=curves.over_time(hazard_weights[None])[0],
+            weights=sample.weights,
+        )
+        _refuse_negative(variances, self.models.horizon)
+        if self.bias_correction and predicted.columns is not None:
+            by_chance = explained_by_chance(predicted.columns, residuals, predicted.values, sample.weights)
+            variances = replace(variances, optimism=1 + by_chance / variances.adjusted)
+        return predicted, variances
+
+    def _note_follow_up(self, test: LogRank, patients: PatientBlocks, notes: Notes) -> None:
+        # With staggered entry the last stretch of follow-up holds few of the trial's patients too.
+        thinned = test.trial < _WELL_FOLLOWED
+        well_followed = patients.grid.times[np.argmax(thinned)] if thinned[-1] else self.models.horizon
+        note_thin_follow_up(patients.follow_up, self.models.horizon, notes, at_risk_by=well_followed)
+        note_censoring(patients, notes)
+
+    def share_removed(
+        self, models: list[SurvivalModel], regression: ResidualRegression | None, seed: int, sample: Sample
+    ) -> float:
+        follow_up = read_follow_up(sample.y)
+        events = self.models.event_times(follow_up)
+        if len(events) < 2:
+            raise InputError(
+                f"These {len(sample)} patients have too few events to be scored. Use more patients, or "
+                "fewer folds."
+            )
+        patients = self.models.in_blocks(sample, follow_up, events, seed, Notes())
+        everyone = [np.arange(len(sample))] * len(models)
+        curves = LogRankCurves(patients, CrossFit(models, everyone, False), sample.weights)
+        residuals = curves.over_time(curves.test.residual_weights[None])[0]
+        predicted = (
+            regression.predict(sample.covariates)
+            if regression
+            else curves.predicted_residuals(curves.test.residual_weights)
+        )
+        predicted = predicted - predicted.mean()
+        return float(np.mean(2 * predicted * residuals - predicted**2) / max(curves.test.variance, 1e-12))
+
+    def _alternative(
+        self, curves: LogRankCurves, patients: PatientBlocks, fitted: CrossFit[SurvivalModel], sample: Sample
+    ) -> LogRankShift:
+        test, (survival, past) = curves.test, curves.control_arm(sample, curves.test.residual_weights)
+        censoring = self.models.trial_censoring
+        # The end of the trial censors everyone who is left, and is no loss.
+        staying = (
+            TrialCensoring(censoring.dropout_rate)(patients.grid.times)
+            if isinstance(censoring, TrialCensoring)
+            else None
+        )
+        return LogRankShift(
+            control=Marginal(survival, test.trial, -test.residual_weights),
+            prognosis=self.models.prognosis(fitted, sample),
+            external_events=sample.effective_size(
+                patients.follow_up.cut(patients.horizon).event & sample.controls
+            ),
+            past=past,
+            times=patients.seen_at,
+            horizon=patients.horizon,
+            staying=staying,
+        )
+
+
+def _refuse_no_events(test: LogRank) -> None:
+    if test.variance <= 1e-9:
+        raise InputError(
+            "The trial would see no events that tell its patients apart. Check "
+            f"{named('trial_censoring')} and {named('horizon')}, which are in the unit of the data's time."
+        )
+
+
+def _refuse_negative(variances: Variances, horizon: float) -> None:
+    if variances.adjusted <= 0:
+        raise InputError(
+            "The adjusted variance came out negative, as it can when a covariate is the outcome "
+            f"itself, or very few patients are followed to {setting('horizon', horizon)}. "
+            "Check the covariates, or shorten the trial."
+        )

@@ -1,0 +1,40 @@
+"""The difference in means of a continuous outcome, by analysis of covariance."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ...core.arrays import Array
+from ...trial.batch import TrialBatch
+from ...trial.procedure import AnalysisOptions, Procedure, WaldFit
+from ...trial.standardisation import (
+    describe_standardisation,
+    reference_freedom,
+    standardise_arms,
+    std_errors,
+)
+
+
+@dataclass(frozen=True)
+class MeanDifference(Procedure):
+    @property
+    def arm_quantity(self) -> str:
+        return "mean"
+
+    def analyse(self, trials: TrialBatch, options: AnalysisOptions) -> WaldFit:
+        arms = standardise_arms(trials, trials.outcome[0][:, None], "identity", options)
+        means = arms.means[:, :, 0]
+        std_error = std_errors(arms.influence[:, 1, 0] - arms.influence[:, 0, 0])
+        return WaldFit(means[:, 1] - means[:, 0], std_error, reference_freedom(trials, options), means)
+
+    def name_effect(self, estimand: str) -> str:
+        return "difference in means"
+
+    def describe(self, columns: str, options: AnalysisOptions) -> str:
+        return describe_standardisation("a linear regression (analysis of covariance)", columns, options)
+
+    def describe_unadjusted(self) -> str:
+        return "the difference in the arms' means"
+
+    def as_y(self, outcome: tuple[Array, ...]) -> pd.Series:
+        return pd.Series(outcome[0], name="outcome")

@@ -1,0 +1,1 @@
+"""A continuous outcome at several visits, compared in a mixed model."""
