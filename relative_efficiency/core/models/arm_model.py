@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import logit
 
 from ..arrays import Array
+from .step_halving import step_lengths
 
 Link = Literal["identity", "logit", "log"]
 
@@ -177,17 +178,15 @@ def _step_length(
     problems: _Problems, predictor: Array, change: Array, least_rise: Array, link: Link
 ) -> tuple[Array, Array]:
     """The share of each step to take, and the means where it ends."""
-    length = np.ones(len(predictor))
-    means = _inverse_link(predictor + change, link)
-    weighted_change = problems.weights[:, None] * change
-    for _ in range(_MOST_STEPS):
-        rise = np.einsum("tkn,tkn->t", problems.responses - means, weighted_change)
-        long = rise < least_rise
-        if not long.any():
-            break
-        length[long] /= 2
-        means[long] = _inverse_link(predictor[long] + length[long, None, None] * change[long], link)
-    return length, means
+    means, weighted_change = np.empty(predictor.shape), problems.weights[:, None] * change
+
+    def overshoots(trials: Array, length: float) -> Array:
+        rows = slice(None) if len(trials) == len(means) else trials
+        means[rows] = _inverse_link(predictor[rows] + length * change[rows], link)
+        rise = np.einsum("tkn,tkn->t", problems.responses[rows] - means[rows], weighted_change[rows])
+        return rise < least_rise[rows]
+
+    return step_lengths(overshoots, np.arange(len(means))), means
 
 
 def _total_variance(problems: _Problems, intercepts: Array, slopes: Array, link: Link) -> Array:

@@ -6,12 +6,14 @@ by the j-th cosine over the periods: shape 0 is the usual constant slope, and sh
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
 from ..arrays import Array, weighted_gram
 from .separation import separating_columns
+from .step_halving import first_acceptable
 
 # Holds a slope finite when nobody in a category has an event.
 _RIDGE = 1e-9
@@ -246,27 +248,25 @@ class CoxFit:
         return moments
 
     def _newton(self, tolerance: float) -> bool:
-        def objective(slopes: Array, periods: list[_Period]) -> float:
-            return sum(period.log_likelihood for period in periods) - self._penalty / 2 * float(
-                slopes @ slopes
-            )
-
         for _ in range(_MOST_STEPS):
             gradient, hessian = self._derivatives()
             step = np.linalg.solve(hessian, gradient)
-            last = step @ gradient < tolerance
-            before = objective(self.slopes, self._periods)
-            for _ in range(30):
-                periods = list(self._each_period(self.slopes + step))
-                if objective(self.slopes + step, periods) >= before - tolerance:
-                    break
-                step /= 2
-            else:
+            least = self._penalised(self.slopes, self._periods) - tolerance
+            moved = first_acceptable(partial(self._moved, step, least))
+            if moved is None:
                 return False
-            self.slopes, self._periods = self.slopes + step, periods
-            if last:
+            self.slopes, self._periods = moved
+            if step @ gradient < tolerance:
                 return True
         return False
+
+    def _moved(self, step: Array, least: float, length: float) -> tuple[Array, list[_Period]] | None:
+        slopes = self.slopes + length * step
+        periods = list(self._each_period(slopes))
+        return (slopes, periods) if self._penalised(slopes, periods) >= least else None
+
+    def _penalised(self, slopes: Array, periods: list[_Period]) -> float:
+        return sum(period.log_likelihood for period in periods) - self._penalty / 2 * float(slopes @ slopes)
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """Weighted Poisson regression with an offset, as a quasi-likelihood for any non-negative outcome."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import xlogy
 
 from ..arrays import Array, weighted_gram
+from .step_halving import first_acceptable
 
 # Holds a slope finite when nobody in a category has an event.
 _RIDGE = 1e-9
@@ -36,6 +38,11 @@ def fit_poisson(
     def loss(parameters: Array, means: Array) -> float:
         return float(weights @ (means - xlogy(counts, means)) + ridge @ parameters**2 / 2)
 
+    def moved(parameters: Array, step: Array, most: float, length: float) -> tuple[Array, Array] | None:
+        new = parameters + length * step
+        means = means_at(new)
+        return (new, means) if loss(new, means) <= most else None
+
     parameters = (
         np.append(np.log(total / (weights @ exposure)), np.zeros(design.shape[1])) if start is None else start
     )
@@ -44,13 +51,11 @@ def fit_poisson(
         gradient = (weights * (counts - means)) @ columns - ridge * parameters
         hessian = weighted_gram(columns, weights * means) + np.diag(ridge)
         step = np.linalg.lstsq(hessian, gradient, rcond=1e-15)[0]
-        converged, before = bool(step @ gradient < 1e-12 * total), loss(parameters, means)
-        for _ in range(40):
-            means = means_at(parameters + step)
-            if loss(parameters + step, means) <= before + 1e-10 * total:
-                break
-            step /= 2
-        parameters = parameters + step
+        converged = bool(step @ gradient < 1e-12 * total)
+        found = first_acceptable(partial(moved, parameters, step, loss(parameters, means) + 1e-10 * total))
+        if found is None:
+            break
+        parameters, means = found
         if converged:
             break
     deviance = 2 * weights @ (xlogy(counts, counts) - xlogy(counts, means) - counts + means)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import logit
 
 from ..arrays import Array, weighted_gram
+from .step_halving import step_lengths
 
 # Too small to move a fit in its printed digits. It holds a slope finite under separation, and at zero
 # where its column does not vary.
@@ -171,16 +172,17 @@ class ProportionalOdds:
             return
         reach[long] += np.abs(step[long, cuts:] @ self.design.T).max(axis=1)
         long = long[reach[long] > _SAFE_STEP]
-        before = objective(current[long], long)
-        while len(long):
-            trial = current[long] + step[long]
+        before = np.zeros(len(step))
+        before[long] = objective(current[long], long)
+
+        def overshoots(problems: Array, length: float) -> Array:
+            trial = current[problems] + length * step[problems]
             escapes = (np.abs(trial[:, :cuts]) > _INFINITE_INTERCEPT).any(axis=1)
-            worse = escapes | (objective(trial, long) > before)
-            long, before = long[worse], before[worse]
-            step[long] /= 2
-            reach[long] /= 2
-            still = reach[long] > _SAFE_STEP
-            long, before = long[still], before[still]
+            return (length * reach[problems] > _SAFE_STEP) & (
+                escapes | (objective(trial, problems) > before[problems])
+            )
+
+        step[long] *= step_lengths(overshoots, long)[:, None]
 
 
 def cumulative_probabilities(parameters: Array, design: Array) -> Array:
