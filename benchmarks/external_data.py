@@ -180,7 +180,7 @@ def repeated_rejections(design: Repeated, n: int, rng: np.random.Generator) -> f
     (X, y), a = design.draw(rng, n * BATCH, at_random=True), np.tile(np.arange(n) % 2, (BATCH, 1))
     outcome = (y.to_numpy().reshape(BATCH, n, -1) - design.shift * (1 - a[:, :, None])).mT
     batch = TrialBatch(X.reshape(BATCH, n, -1).mT, a.astype(float), (outcome,), np.ones(a.shape))
-    fit = RepeatedContrast(list(y), np.eye(design.visits)[-1]).analyse(batch, AnalysisOptions())
+    fit = RepeatedContrast(tuple(y), tuple(np.eye(design.visits)[-1])).analyse(batch, AnalysisOptions())
     return np.mean(np.abs(fit.statistic(0.0)) > fit.critical(0.025))
 
 

@@ -1,53 +1,37 @@
 """The base class of every estimator: ``fit``, ``score``, ``summary`` and ``plan``."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from copy import copy
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .core.arrays import Array
+from .fitting import Fitting
 from .inference.choice import StrategyChoice, choose_strategy
-from .inference.spurious_gains import note_frozen_learner, note_informative_gaps, note_leaked_outcome
-from .inference.strategy import ConfidenceStrategy, Evidence
-from .inference.working_model_trials import Trials
 from .inputs.alignment import aligned_outcome
-from .inputs.covariates import Covariates, CovariateTable, as_table, column_names
+from .inputs.covariates import as_table
 from .inputs.design_factors import Strata
 from .inputs.doubtful_covariates import note_doubtful_covariates
-from .inputs.fitted_columns import FittedColumns
-from .inputs.missing_outcomes import MissingOutcome, observed_rows
-from .inputs.parameters import Seed, resolve_seed
-from .inputs.sample import Sample, read_sample
-from .inputs.values import Outcome, factorise
-from .learners.adapters.handling import is_frozen
-from .learners.choice import is_series
+from .inputs.sample import read_sample
 from .planning.design import read_design
 from .planning.trial_plan import TrialPlan
-from .records.design_fit import DesignFit, DesignModels, check_past_trial, with_design_columns
-from .records.estimation import Estimation
-from .records.fit_record import ExternalPatients, FitRecord
-from .records.outcome_fit import OutcomeFit, note_same_patients
+from .records.design_fit import check_past_trial
+from .records.fit_record import FitRecord
 from .records.paired_ratio import against_strata
 from .summary import Summary
-from .text.messages import InputError, named, setting
+from .text.messages import InputError
 from .text.notes import Notes
 from .text.parameter_checks import check_choice, check_jobs, check_number
-from .trial.alternative import Pair, StatedControl
-from .trial.patient_pool import PatientPool
-from .trial.prespecified import Prespecified, note_filled_gaps
-from .trial.procedure import RiskTest, TrialOutcome
+from .trial.alternative import StatedControl
+from .trial.prespecified import with_an_outcome
+from .trial.procedure import RiskTest
 
 
-class RelativeEfficiencyEstimator(BaseEstimator, ABC):
+class RelativeEfficiencyEstimator(Fitting):
     r"""The base of every estimator of the gain from adjusting a trial for baseline covariates.
 
     The relative efficiency is :math:`\phi = \sigma^2_{adjusted} / \sigma^2_{unadjusted}`, for a future trial
@@ -117,13 +101,6 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
     """
 
     ci: StrategyChoice
-    confidence_level: float
-    bias_correction: bool
-    preprocess: bool
-    random_state: Seed
-    n_jobs: int | None
-    # A parameter of the estimators for uncensored outcomes only.
-    missing_outcome: MissingOutcome = "error"
 
     # As for GroupKFold itself: under metadata routing, a search or a pipeline passes these on unasked.
     __metadata_request__fit = {"groups": True, "treated": True, "strata": True}
@@ -172,7 +149,7 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
             If a parameter or the data cannot be used. The message names the cause and the remedy.
         """
         self.check_parameters()
-        strategy, seed, notes = choose_strategy(self.ci), resolve_seed(self.random_state), Notes()
+        strategy, notes = choose_strategy(self.ci), Notes()
         if isinstance(getattr(self, "cv", None), Iterator):
             # A generator of folds can be read once only, and a fit may make several passes.
             self.set_params(cv=list(self.get_params(deep=False)["cv"]))
@@ -192,38 +169,11 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         self._check_design(sample, strategy)
         check_past_trial(sample, notes)
         note_doubtful_covariates(sample, notes)
-        trials = self._trials_for(strategy, sample.covariates, sample)
-        outcome, design = self._fit_outcome(sample, seed, notes)
-        estimation = self._estimation(seed)
-        evidence = estimation.evidence(sample, outcome, trials)
-        inference = estimation.infer(strategy, evidence)
-        notes.merge(inference.notes)
-        self._note_spurious_gains(sample, evidence, inference.estimate, notes)
-        patients = ExternalPatients(
-            weights=sample.weights,
-            index=table.index[rows.used] if isinstance(table, pd.DataFrame) else None,
-            covariates=tuple(column_names(table)),
-            rows=rows,
-            strata=() if sample.strata is None else tuple(sample.strata.names),
-            treated=sample.treated,
-        )
-        record = FitRecord(
-            estimand=self._estimand(), patients=patients, outcome=outcome, inference=inference, notes=()
-        )
-        if design is not None and sample.strata is not None:
-            alone = design.strata_alone()
-            trials = self._trials_for(strategy, sample.covariates.with_no_columns(), sample)
-            inference = estimation.infer(strategy, estimation.evidence_of_strata(sample, alone, trials))
-            of_strata = replace(record, outcome=alone, inference=inference)
-            record = replace(record, strata_alone=of_strata.without_models())
-        if design is not None and sample.treated is not None:
-            record = replace(record, arm_gains=estimation.arm_gains(design, sample.treated, notes))
-        if outcome.adjusts_for is not None:
-            record = replace(record, pool=PatientPool.of(sample, outcome.index, outcome.residuals))
+        record = self._estimate(table, sample, rows, strategy, notes)
         notes.warn()
 
         # Nothing is set until here, so a fit that fails or is interrupted leaves the estimator as it was.
-        self._keep_results(table, sample, replace(record, notes=tuple(notes)))
+        self._keep_results(replace(record, notes=tuple(notes)))
         return self
 
     def score(self, X: ArrayLike, y: ArrayLike) -> float:
@@ -255,11 +205,12 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
                 f"{type(self).__name__} has no influence function, so it has no score. Fit each candidate, "
                 "and use compare()."
             )
-        covariates = self._columns.read_same(X)
+        covariates = self.record_.columns.read_same(X)
         outcome = aligned_outcome(covariates.table, y)
-        sample = Sample(covariates.framed_as(self._columns.labels), outcome, np.ones(len(covariates)))
-        observed = observed_rows(outcome, self.missing_outcome)
-        return self.record_.outcome.score(sample if observed.all() else sample.take(np.flatnonzero(observed)))
+        sample, _ = with_an_outcome(
+            covariates.framed_as(self.record_.columns.labels), outcome, self.missing_outcome
+        )
+        return self.record_.outcome.score(sample)
 
     def prognostic_score(self, X: ArrayLike) -> Array:
         """One number for each new patient, for a trial to adjust for.
@@ -291,7 +242,7 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
                 "estimand."
             )
         notes = Notes()
-        covariates = self._columns.read_among_others(X, notes)
+        covariates = self.record_.columns.read_among_others(X, notes)
         notes.warn()
         return self.record_.outcome.predict(covariates)
 
@@ -324,8 +275,8 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         margin: float | None = None,
         dropout: float = 0.0,
         control: StatedControl | None = None,
-        sd: float | Pair | None = None,
-        retained: float | Pair = 1.0,
+        sd: float | tuple[float, float] | None = None,
+        retained: float | tuple[float, float] = 1.0,
         test: RiskTest = "wald",
     ) -> TrialPlan:
         """The size of a trial, with and without this adjustment.
@@ -372,175 +323,11 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         InputError
             If the effect or the margin is impossible with this control arm.
         """
+        design = read_design(**{name: value for name, value in locals().items() if name != "self"})
         check_is_fitted(self)
-        design = read_design(
-            effect,
-            n_unadjusted=n_unadjusted,
-            power=power,
-            alpha=alpha,
-            sides=sides,
-            allocation=allocation,
-            margin=margin,
-            dropout=dropout,
-            control=control,
-            sd=sd,
-            retained=retained,
-            test=test,
-        )
         plan = TrialPlan(self.record_, design)
         plan.notes.warn()
         return plan
-
-    def prespecify(self, X: CovariateTable, y: ArrayLike, notes: Notes) -> Prespecified:
-        """Read a finished trial as this estimator prescribes. :func:`estimate_effect` calls this.
-
-        Parameters
-        ----------
-        X, y : array-like
-            The trial's covariates and outcomes. Its arms are not given, so nothing here can depend on them.
-        notes : list
-            Takes what was filled or is doubtful.
-
-        Returns
-        -------
-        Prespecified
-            The outcome, its analysis and the columns to adjust for. Its fields may change between releases.
-        """
-        self._check_trial_parameters()
-        fitted, rule = hasattr(self, "record_"), self.missing_outcome
-        if fitted:
-            covariates = self._columns.read_among_others(X, notes)
-            if self._columns.preprocessed:
-                note_filled_gaps(covariates, notes)
-        else:
-            covariates = Covariates.read(X, self.preprocess, notes)
-        outcome = aligned_outcome(X, y)
-        observed = observed_rows(outcome, rule)
-        sample = Sample(covariates, outcome, np.ones(len(covariates)))
-        sample = sample if observed.all() else sample.take(np.flatnonzero(observed))
-        trial = self._with_fitted_levels(sample)._read_trial(sample, notes)
-        columns: Callable[[], Array]
-        if fitted:
-            adjusts_for, terms = self.record_.outcome.adjusts_for, self.record_.outcome.terms
-            assert adjusts_for is not None
-            note_same_patients(self.record_.outcome, trial, notes)
-            columns, in_words = partial(adjusts_for, covariates), adjusts_for.describe()
-        elif self._is_working_model():
-            columns, in_words, terms = covariates.numbers, "the covariates", []
-        else:
-            columns, terms = partial(self._own_score, covariates, sample, observed), []
-            in_words = "a prognostic score that was cross-fitted on the trial's patients without their arms"
-        return Prespecified(
-            estimand=self._estimand(),
-            covariates=covariates,
-            outcome=trial,
-            observed=observed,
-            missing_outcome=rule,
-            columns=columns,
-            columns_in_words=in_words,
-            terms=list(terms),
-            planned_strata=list(self.record_.patients.strata) if fitted else [],
-        )
-
-    @abstractmethod
-    def _estimand(self) -> str:
-        """The effect in a few words, for titles."""
-
-    @abstractmethod
-    def _analyse(self, sample: Sample, seed: int, notes: Notes) -> OutcomeFit:
-        """Read the outcome, fit the models and estimate the variances, without changing ``self``."""
-
-    def _fit_outcome(self, sample: Sample, seed: int, notes: Notes) -> tuple[OutcomeFit, DesignFit | None]:
-        if sample.treated is None and sample.strata is None and not self._always_through_a_score():
-            return self._analyse(sample, seed, notes), None
-        by_score = self._always_through_a_score() or not is_series(self.get_params(deep=False)["learner"])
-        on_terms = (
-            copy(self).set_params(learner=None, cv="auto", **self._on_one_score()) if by_score else self
-        )
-        models = DesignModels(
-            fit_terms=lambda part, own_notes: on_terms._analyse(part, seed, own_notes),
-            cross_fit=(lambda part, own_notes: self._cross_fitted(part, seed, own_notes))
-            if by_score
-            else None,
-            score_explains_dropout=self._always_through_a_score(),
-        )
-        design = DesignFit(models, sample, notes)
-        return design.whole, design
-
-    def _always_through_a_score(self) -> bool:
-        """Whether the learner is reduced to its score even with no arms or strata."""
-        return False
-
-    def _on_one_score(self) -> dict[str, object]:
-        """The parameters that give the trial's own model of a prognostic score."""
-        return {}
-
-    def _check_design(self, sample: Sample, strategy: ConfidenceStrategy) -> None:
-        if sample.treated is not None and strategy.simulates_trials:
-            raise InputError(
-                f"The double bootstrap simulates trials with no effect, so it cannot use {named('treated')}. "
-                f"Use {setting('ci', 'wald')} or 'union-with-one', or fit the controls alone."
-            )
-
-    def _trials_for(
-        self, strategy: ConfidenceStrategy, covariates: Covariates, sample: Sample
-    ) -> Trials | None:
-        if not strategy.simulates_trials:
-            return None
-        return self._trials(replace(sample, covariates=with_design_columns(covariates, sample)))
-
-    def _read_trial(self, sample: Sample, notes: Notes) -> TrialOutcome:
-        """A finished trial's outcome, with the procedure that analyses it."""
-        raise InputError(
-            f"{type(self).__name__} has no standard error for one trial, so it cannot be analysed here. Use "
-            f"a built-in estimand, such as {named('AverageTreatmentEffect')}, or call your own function on "
-            "the trial and bootstrap it."
-        )
-
-    def _check_trial_parameters(self) -> None:
-        self.check_parameters()
-
-    def _is_working_model(self) -> bool:
-        return getattr(self, "adjustment", None) == "working"
-
-    def _for_own_score(self, sample: Sample) -> dict[str, object]:
-        """The parameters to change when the patients are the trial's own."""
-        return {}
-
-    def _with_fitted_levels(self, sample: Sample) -> Self:
-        """A trial's labels keep the order, and so the scores, that they had in the fit."""
-        levels = self.record_.outcome.levels if hasattr(self, "record_") else None
-        if levels is None or not hasattr(self, "levels") or not isinstance(sample.y, pd.Series):
-            return self
-        numbers = all(isinstance(level, int | float) for level in levels)
-        if numbers and not set(factorise(sample.y)[1]) <= set(levels):
-            return self
-        return copy(self).set_params(levels=levels)
-
-    def _cross_fitted(self, sample: Sample, seed: int, notes: Notes, **changes: object) -> OutcomeFit:
-        """The fit whose score is held out from every patient."""
-        cv = self.get_params(deep=False)["cv"]
-        folds = 5 if cv is None or (isinstance(cv, str) and is_series(self.get_params()["learner"])) else cv
-        return copy(self).set_params(cv=folds, **changes)._analyse(sample, seed, notes)
-
-    def _own_score(self, covariates: Covariates, sample: Sample, observed: Array) -> Array:
-        fit = self._cross_fitted(
-            sample, resolve_seed(self.random_state), Notes(), **self._for_own_score(sample)
-        )
-        assert fit.adjusts_for is not None and fit.adjusts_for.score is not None
-        column = np.empty((len(observed), 1))
-        column[observed] = fit.adjusts_for.score.held_out(sample.covariates)
-        if not observed.all():
-            column[~observed] = fit.adjusts_for.score.as_column(covariates.take(np.flatnonzero(~observed)))
-        return column
-
-    def _trials(self, sample: Sample) -> Trials:
-        """The pair of estimators for the double bootstrap, or an error that says what to use."""
-        raise InputError(
-            "The double bootstrap serves the linear, binary and ordinal working models, and not the "
-            f"{self._estimand()}. Use {setting('ci', 'wald')} or "
-            f"'union-with-one'{named('Python only', ', or give your own estimators to CustomEstimand')}."
-        )
 
     def check_parameters(self) -> None:
         """Refuse bad parameters before any data are read."""
@@ -550,31 +337,7 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
         check_choice("preprocess", self.preprocess, (True, False))
         check_jobs(self.n_jobs)
 
-    def _usable_rows(self, y: Outcome, notes: Notes) -> Array:
-        """Which patients tell anything of this estimand. Any others are counted in a note."""
-        return np.ones(len(y), dtype=bool)
-
-    def _estimation(self, seed: int) -> Estimation:
-        return Estimation(
-            fit_outcome=self._fit_outcome,
-            seed=seed,
-            n_jobs=self.n_jobs,
-            bias_correction=self.bias_correction,
-            confidence_level=self.confidence_level,
-        )
-
-    def _note_spurious_gains(self, sample: Sample, evidence: Evidence, estimate: float, notes: Notes) -> None:
-        note_leaked_outcome(estimate, notes)
-        if is_frozen(getattr(self, "learner", None)):
-            default = clone(self).set_params(learner=None, cv=5)
-            note_frozen_learner(estimate, default._estimation(evidence.seed).for_comparison(sample), notes)
-        elif evidence.has_influence and sample.covariates.marked_gaps:
-            without_indicators = replace(sample, covariates=sample.covariates.without_indicators())
-            unmarked = self._estimation(evidence.seed).for_comparison(without_indicators)
-            if unmarked is not None:
-                note_informative_gaps(evidence, unmarked, sample.covariates.marked_gaps, notes)
-
-    def _keep_results(self, table: CovariateTable, sample: Sample, record: FitRecord) -> None:
+    def _keep_results(self, record: FitRecord) -> None:
         self.record_, used = record, record.patients.rows.used
         self.strata_comparison_ = against_strata(record)
         self.relative_efficiency_, self.std_error_ = record.estimate, record.std_error
@@ -588,17 +351,10 @@ class RelativeEfficiencyEstimator(BaseEstimator, ABC):
             self.influence_ = np.zeros(len(used))
             self.influence_[used] = record.with_influence.influence / used.mean()
 
-        self._columns = FittedColumns(
-            labels=table.columns if isinstance(table, pd.DataFrame) else None,
-            count=table.shape[1],
-            encoding=sample.covariates.encoding,
-            preprocessed=self.preprocess,
-            owner=type(self).__name__,
-        )
-        self.n_features_in_ = self._columns.count
+        self.n_features_in_ = self.record_.columns.count
         self.__dict__.pop("feature_names_in_", None)
-        if self._columns.names is not None:
-            self.feature_names_in_ = np.array(self._columns.names, dtype=object)
+        if self.record_.columns.names is not None:
+            self.feature_names_in_ = np.array(self.record_.columns.names, dtype=object)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -250,16 +250,16 @@ def plot_effect(effect: TreatmentEffect, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(effect, TreatmentEffect):
         raise TypeError(f"effect must be what estimate_effect returns; got {type(effect).__name__}.")
-    ax, context = _axes(ax, 1.8), effect.context
+    ax, hypothesis = _axes(ax, 1.8), effect.context.hypothesis
     for position, (analysis, colour) in enumerate(((effect, _BLUE), (effect.unadjusted, _ORANGE))):
         ax.hlines(position, analysis.low, analysis.high, color=colour)
         ax.plot(analysis.estimate, position, "o", color=colour, markersize=5)
-    ax.axvline(context.procedure.null, color=_GREY, linewidth=1, linestyle="--")
+    ax.axvline(hypothesis.null, color=_GREY, linewidth=1, linestyle="--")
     lines = "dashed: no effect"
-    if context.margin is not None:
-        ax.axvline(context.margin, color="black", linewidth=1, linestyle=":")
+    if hypothesis.margin is not None:
+        ax.axvline(hypothesis.margin, color="black", linewidth=1, linestyle=":")
         lines += "; dotted: the margin"
-    if context.procedure.is_ratio:
+    if hypothesis.log_scale:
         ax.set_xscale("log")
         if ax.get_xlim()[1] < 5 * ax.get_xlim()[0]:
             ax.xaxis.set_major_locator(MaxNLocator(7))
@@ -268,8 +268,11 @@ def plot_effect(effect: TreatmentEffect, *, ax: Axes | None = None) -> Axes:
         ax.xaxis.set_major_formatter("{x:g}")
         ax.minorticks_off()
     ax.set_yticks([0, 1], ["Adjusted", "Unadjusted"])
-    name = context.estimand[0].upper() + context.estimand[1:]
-    ax.set(ylim=(1.6, -0.6), xlabel=f"{name}, {percent_level(context.confidence_level)} intervals ({lines})")
+    estimand = effect.context.specification.estimand
+    name = estimand[0].upper() + estimand[1:]
+    ax.set(
+        ylim=(1.6, -0.6), xlabel=f"{name}, {percent_level(hypothesis.confidence_level)} intervals ({lines})"
+    )
     return ax
 
 

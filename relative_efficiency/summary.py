@@ -186,7 +186,7 @@ class Summary(Printable):
         }
         facts |= {"Strata": listing(self.record.patients.strata)} if self.record.patients.strata else {}
         facts |= {name.replace("_", " ").capitalize(): text for name, text in self.record.method.items()}
-        if any("series" in text for text in self.record.method.values()):
+        if self.record.outcome.model.uses_series:
             facts["The series"] = SERIES
         return Page(
             title=f"Relative efficiency: {self.record.estimand}",

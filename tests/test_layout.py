@@ -21,6 +21,7 @@ LAYERS = [
     "gain",
     "summary",
     "prespecifying",
+    "fitting",
     "base",
     "outcomes",
     "estimands",
@@ -71,6 +72,13 @@ def test_each_family_has_a_row_and_the_same_files():
     for folder in folders:
         assert {path.name for path in folder.iterdir()} >= FAMILY_FILES, folder
     assert all(family.load("analysis", family.procedure) for family in FAMILIES)
+
+
+def test_planning_reads_the_record_in_one_place():
+    for path in (ROOT / "planning").rglob("*.py"):
+        assert path.name == "basis.py" or not re.search(r"record\.(?!figures)\w", path.read_text("utf-8")), (
+            path
+        )
 
 
 def test_the_command_chooses_no_family_by_name():

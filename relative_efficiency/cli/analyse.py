@@ -11,6 +11,7 @@ from ..report.result import TrialResult
 from ..text.notes import Notes, notes_only
 from ..trial.effect import estimate_effect
 from ..trial.prespecified import Prespecified
+from ..trial.specification import AdjustedColumns
 from .arguments import default_flags
 from .output import (
     check_report,
@@ -72,4 +73,4 @@ class _OnTheCovariates:
 
     def prespecify(self, X: CovariateTable, y: ArrayLike, notes: Notes) -> Prespecified:
         plan = self.estimator.prespecify(X, y, notes)
-        return replace(plan, columns=plan.covariates.numbers, columns_in_words="the covariates")
+        return replace(plan, specification=replace(plan.specification, adjusts_for=AdjustedColumns()))

@@ -10,7 +10,7 @@ from ..inference.union_with_one import UnionWithOne
 from ..inference.wald import Wald
 from ..inputs.trial_censoring import TrialCensoring
 from ..learners.choice import check_adjustment
-from ..planning.design import Design, read_design
+from ..planning.design import PARAMETERS, Design, read_design
 from ..registry import ESTIMANDS, FAMILIES, OutcomeForm, estimator_class, family_of
 from ..text.notes import listing
 from ..text.page import Json
@@ -31,7 +31,8 @@ _OF_SOME_ESTIMANDS = ("visit_weights", "completion", "scores")
 
 _CENSORING = ("dropout_rate", "accrual", "follow_up")
 _BOOTSTRAP = ("n_outer", "n_inner", "trial_size")
-_DESIGN = ("power", "alpha", "sides", "allocation", "margin", "dropout", "control", "sd", "retained", "test")
+_AIMS = ("effect", "n_unadjusted")
+_DESIGN = tuple(name for name in PARAMETERS if name not in _AIMS)
 
 
 def make_estimator(flags: argparse.Namespace) -> RelativeEfficiencyEstimator:
@@ -76,7 +77,7 @@ def _parameters_of(estimand: str) -> set[str]:
 
 
 def plan_arguments(flags: argparse.Namespace) -> Design | None:
-    aim = given_flags(flags, "effect", "n_unadjusted")
+    aim = given_flags(flags, *_AIMS)
     if flags.simulate and flags.effect is None:
         raise ValueError("--simulate needs --effect.")
     if not flags.simulate:
@@ -98,13 +99,13 @@ def varied_values(flags: argparse.Namespace) -> dict[str, list[object]]:
     lists: dict[str, list[object]] = {}
     for typed, *values in flags.vary or []:
         name = typed.replace("-", "_")
-        if name not in ("effect", "n_unadjusted", *_DESIGN) or not values:
-            known = [each.replace("_", "-") for each in ("effect", "n_unadjusted", *_DESIGN)]
+        if name not in PARAMETERS or not values:
+            known = [each.replace("_", "-") for each in PARAMETERS]
             raise ValueError(
                 f"--vary takes one of {listing(known, 20)}, and then its values; got "
                 f"{listing([typed, *values])}."
             )
-        kind = {"test": str, "sides": int, "n_unadjusted": int}.get(name, float)
+        kind = PARAMETERS[name].metadata["typed_as"]
         try:
             lists.setdefault(name, []).extend(map(kind, values))
         except ValueError:

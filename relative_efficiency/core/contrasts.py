@@ -11,6 +11,7 @@ from scipy.special import logit
 from .arrays import Array
 from .models.arm_model import Link
 from .models.common_odds_ratio import fit_common_odds_ratio
+from .two_arms import ByArm
 
 
 def probabilities(cdf: Array) -> Array:
@@ -72,9 +73,9 @@ class Contrast(ABC):
         """``sum_k moments_k * d b_k / d F_j`` for each j: zero where the scores are fixed."""
         return np.zeros_like(cdf)
 
-    def arm_scores(self, treated: Array, control: Array, allocation: float) -> tuple[Array, Array]:
-        """Each level's score in the treated and in the control arm, on the scale of the test."""
-        return self.level_scores(treated), self.level_scores(control)
+    def arm_scores(self, treated: Array, control: Array, allocation: float) -> ByArm[Array]:
+        """Each level's score in each arm, on the scale of the test."""
+        return ByArm(self.level_scores(control), self.level_scores(treated))
 
 
 class MeanScoreContrast(Contrast):
@@ -102,9 +103,9 @@ class MannWhitneyContrast(Contrast):
         padded = np.pad(moments, 1)
         return (padded[2:] - padded[:-2]) / 2
 
-    def arm_scores(self, treated: Array, control: Array, allocation: float) -> tuple[Array, Array]:
+    def arm_scores(self, treated: Array, control: Array, allocation: float) -> ByArm[Array]:
         # Each patient is ranked among the other arm.
-        return mid_ranks(control), mid_ranks(treated)
+        return ByArm(control=mid_ranks(treated), treated=mid_ranks(control))
 
 
 class LogOddsContrast(Contrast):
@@ -135,8 +136,8 @@ class RiskRatioContrast(Contrast):
     def level_scores(self, cdf: Array) -> Array:
         return np.array([0.0, 1.0])
 
-    def arm_scores(self, treated: Array, control: Array, allocation: float) -> tuple[Array, Array]:
-        return np.array([0, 1 / (1 - treated[0])]), np.array([0, 1 / (1 - control[0])])
+    def arm_scores(self, treated: Array, control: Array, allocation: float) -> ByArm[Array]:
+        return ByArm(np.array([0, 1 / (1 - control[0])]), np.array([0, 1 / (1 - treated[0])]))
 
 
 class OddsRatioContrast(MannWhitneyContrast):
@@ -158,18 +159,18 @@ class OddsRatioContrast(MannWhitneyContrast):
             axis=-1
         )
 
-    def arm_scores(self, treated: Array, control: Array, allocation: float) -> tuple[Array, Array]:
+    def arm_scores(self, treated: Array, control: Array, allocation: float) -> ByArm[Array]:
         """Each level's influence on the slope of ``logit P(Y <= k | a) = alpha_k - beta a``.
 
         With U the likelihood's score and I its information, that is the last element of ``I^-1 U``.
         """
         cuts = len(control)
         information, scores = np.zeros((cuts + 1, cuts + 1)), []
-        for cdf, arm, share in ((treated, 1.0, allocation), (control, 0.0, 1 - allocation)):
+        for cdf, arm, share in ((control, 0.0, 1 - allocation), (treated, 1.0, allocation)):
             density, mass = cdf * (1 - cdf), np.maximum(probabilities(cdf), 1e-300)
             cdf_gradient = np.column_stack([np.diag(density), -arm * density])
             mass_gradient = np.diff(cdf_gradient, prepend=0.0, append=0.0, axis=0)
             scores.append(mass_gradient / mass[:, None])
             information += share * mass_gradient.T @ scores[-1]
         slope_row = np.linalg.pinv(information, rcond=1e-15, hermitian=True)[-1]
-        return allocation * scores[0] @ slope_row, -(1 - allocation) * scores[1] @ slope_row
+        return ByArm(-(1 - allocation) * scores[0] @ slope_row, allocation * scores[1] @ slope_row)

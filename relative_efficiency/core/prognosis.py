@@ -1,4 +1,4 @@
-"""A fit reduced to one index a patient, from which each arm's conditional distribution is rebuilt."""
+"""The patients' linear predictors, from which each arm's distribution given the covariates is rebuilt."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -16,7 +16,7 @@ _Link = Callable[[Array], Array]
 
 
 class Prognosis:
-    """The index's distribution. It keeps its real shape, since a binary or skewed one gains differently."""
+    """``index`` is each patient's linear predictor. Its own distribution is used, and not a normal one."""
 
     def __init__(
         self, index: Array, weights: Array, *, residuals: Array | None = None, linear: bool = False
@@ -49,7 +49,7 @@ class Prognosis:
         values, position = np.unique(self.index, return_inverse=True)
         shares = np.bincount(position, self.weights) / self.weights.sum()
         if np.ptp(values) < 1e-9 * max(np.abs(values).max(), 1e-300):
-            # A fit that found nothing still has a lower limit, which needs some shape.
+            # Where all the slopes are 0, a normal predictor stands in, for the gain at its confidence limit.
             values = ndtri((np.arange(_MOST_POINTS) + 0.5) / _MOST_POINTS)
             shares = np.full(_MOST_POINTS, 1 / _MOST_POINTS)
         elif len(values) > _MOST_POINTS:

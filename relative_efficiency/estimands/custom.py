@@ -1,6 +1,6 @@
 """Any pair of estimators that the user can write as functions of one trial."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from ..base import RelativeEfficiencyEstimator
 from ..core.arrays import Array
 from ..core.models.standardise import standardise
+from ..core.two_arms import IN_FULL, ByArm
 from ..inference.choice import StrategyChoice
 from ..inference.function_trials import FunctionTrials, TrialEstimator, function_name
 from ..inference.strategy import ConfidenceStrategy
@@ -17,10 +18,10 @@ from ..inputs.parameters import Seed
 from ..inputs.sample import Sample
 from ..inputs.values import OUTCOME, Outcome, as_floats, factorise, refuse_gaps
 from ..outcomes.means.arms import LocationShift
-from ..records.outcome_fit import OutcomeFit
+from ..records.outcome_fit import ModelInWords, OutcomeFit
 from ..text.messages import InputError, named
 from ..text.notes import Notes
-from ..trial.alternative import Pair, StatedControl
+from ..trial.alternative import ArmsInWords, StatedControl
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,9 @@ class UnspecifiedArms(LocationShift):
     """Its gain falls with ``retained`` as a continuous outcome's does. It has no scale for an effect."""
 
     mean: float = 0.0
-    sd: Pair = (1.0, 1.0)
-    specified = False
+    sd: ByArm[float] = IN_FULL
 
-    def restated(self, control: StatedControl | None, sd: Pair | None) -> Self:
+    def restated(self, control: StatedControl | None, sd: ByArm[float] | None) -> Self:
         if control is not None or sd is not None:
             raise InputError(
                 f"This estimand has no model of its arms, so {named('control')} and {named('sd')} do not "
@@ -39,8 +39,14 @@ class UnspecifiedArms(LocationShift):
             )
         return self
 
-    def describe(self, shift: float | None) -> str:
-        return "as in the unadjusted size given"
+    def in_words(self, shift: float | None, *, allocation: float, test: str, unit: str | None) -> ArmsInWords:
+        words = super().in_words(shift, allocation=allocation, test=test, unit=unit)
+        return replace(
+            words,
+            summary="as in the unadjusted size given",
+            in_protocol="",
+            test_name="the test behind the size given",
+        )
 
 
 class CustomEstimand(RelativeEfficiencyEstimator):
@@ -128,10 +134,8 @@ class CustomEstimand(RelativeEfficiencyEstimator):
             )
 
     def _analyse(self, sample: Sample, seed: int, notes: Notes) -> OutcomeFit:
-        method = {
-            "adjustment": (
-                f"the function {function_name(self.adjusted)}, against {function_name(self.unadjusted)}"
-            ),
+        functions = f"the function {function_name(self.adjusted)}, against {function_name(self.unadjusted)}"
+        facts = {
             "bias_correction": "in-sample optimism removed, as the resamples measure it"
             if self.bias_correction
             else "none",
@@ -142,7 +146,8 @@ class CustomEstimand(RelativeEfficiencyEstimator):
             learners=[],
             cross_fitted=False,
             slopes=slopes,
-            method=method,
+            model=ModelInWords(kind="custom", description=functions),
+            facts=facts,
             terms=[],
             alternative=UnspecifiedArms(),
             score=None,

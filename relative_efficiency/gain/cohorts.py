@@ -19,7 +19,7 @@ from ..inputs.design_factors import Strata, read_arms
 from ..inputs.values import Outcome
 from ..planning.design import read_design
 from ..planning.trial_plan import TrialPlan
-from ..records.fit_record import IN_A_NEW_COHORT, Estimator, FitRecord
+from ..records.fit_record import Estimator, FitRecord
 from ..text.messages import InputError, Wording, in_python, message_of, named, render
 from ..text.notes import Note, Notes, counted, listing, notes_only, quoted
 from ..text.page import Json, Page, Printable, percent_level
@@ -62,13 +62,13 @@ class CohortForecast(Printable):
         return replace(
             _in_a_new_cohort(pooled, fits),
             strata_alone=pooled.strata_alone and _in_a_new_cohort(pooled.strata_alone, strata),
-            estimand=pooled.estimand + IN_A_NEW_COHORT,
+            new_cohort=True,
             notes=(*pooled.notes, Note(SHARED_BIAS)),
         )
 
     def plan(self, effect: float | None = None, **design: Any) -> TrialPlan:
         """A plan from the interval for a new cohort. The arguments are those of an estimator's ``plan``."""
-        plan = TrialPlan(self.record, read_design(effect, **design))
+        plan = TrialPlan(self.record, read_design(effect=effect, **design))
         plan.notes.warn()
         return plan
 

@@ -1,6 +1,6 @@
 """The table of baseline covariates: checked, encoded once, and handed to models in the form they need."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -171,13 +171,16 @@ class Covariates:
         encoding = Encoding([replace(column, indicator=False) for column in self.encoding.columns], False)
         return replace(self, matrix=encoding.encode(self.table), encoding=encoding)
 
-    def framed_as(self, columns: pd.Index | None) -> "Covariates":
+    def framed_as(self, columns: Sequence[Hashable] | None) -> "Covariates":
         """New patients in the form that the learner was trained on: a frame with these columns, or none."""
         framed = isinstance(self.table, pd.DataFrame)
         if framed == (columns is not None):
             return self
         return replace(
-            self, table=np.asarray(self.table) if framed else _as_frame(self.table).set_axis(columns, axis=1)
+            self,
+            table=np.asarray(self.table)
+            if framed
+            else _as_frame(self.table).set_axis(list(columns or ()), axis=1),
         )
 
     def numbers(self) -> Array:

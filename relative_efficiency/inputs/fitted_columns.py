@@ -1,5 +1,6 @@
 """The columns that a fit saw, and the reading of new patients in the same way."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import pandas as pd
@@ -14,18 +15,33 @@ from .covariates import Covariates, CovariateTable, Encoding, as_table
 class FittedColumns:
     """``labels`` are those of a frame's columns, and None for an array. ``owner`` names the estimator."""
 
-    labels: pd.Index | None
+    labels: tuple[Hashable, ...] | None
     count: int
     encoding: Encoding
     preprocessed: bool
     owner: str
+
+    @classmethod
+    def of(cls, covariates: Covariates, owner: str) -> "FittedColumns":
+        table = covariates.table
+        return cls(
+            labels=tuple(table.columns.tolist()) if isinstance(table, pd.DataFrame) else None,
+            count=table.shape[1],
+            encoding=covariates.encoding,
+            preprocessed=covariates.preprocess,
+            owner=owner,
+        )
+
+    @property
+    def titles(self) -> list[str]:
+        return [f"x{j}" for j in range(self.count)] if self.labels is None else [*map(str, self.labels)]
 
     @property
     def names(self) -> list[str] | None:
         """The labels where all are text, as scikit-learn requires of feature names."""
         if self.labels is None or not all(isinstance(label, str) for label in self.labels):
             return None
-        return list(self.labels)
+        return self.titles
 
     def read_same(self, X: ArrayLike) -> Covariates:
         """New patients with exactly the fit's columns, in its order."""

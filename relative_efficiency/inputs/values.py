@@ -19,6 +19,9 @@ UNIT_SLIP = 5
 Outcome: TypeAlias = pd.Series | pd.DataFrame | Array
 OUTCOME = named("The outcome y")
 
+# A category or a level, as JSON can hold it.
+Label: TypeAlias = str | bool | int | float
+
 
 def as_series(values: Any, name: str) -> pd.Series:
     """A list, an array, a Categorical or a single column, as a Series."""

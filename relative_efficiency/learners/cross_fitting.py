@@ -130,6 +130,23 @@ class CrossFit(Generic[Fitted]):
             model += " in the first fold"
         return model if self.in_sample else f"{model}; cross-fitted in {len(self.models)} folds"
 
+    @property
+    def formal_name(self) -> str:
+        """The source of the score, for a protocol."""
+        first = self.models[0]
+        name = first.formal_name or first.description
+        if first.frozen:
+            return f"{name}, trained beforehand"
+        return (
+            name
+            if self.in_sample
+            else f"the mean of {len(self.models)} cross-fitted models, the first being {name}"
+        )
+
+    @property
+    def uses_series(self) -> bool:
+        return any(model.uses_series for model in self.models)
+
 
 def cross_fit(
     train_on: Callable[[Array, Notes], Fitted], folds: Folds, n_jobs: int | None, notes: Notes

@@ -52,6 +52,10 @@ class Stack(Model, Generic[Member]):
     """``shares`` gives each member's part in the mix, by name."""
 
     description = "a stack of the series, a penalised model, a forest and gradient boosting"
+    formal_name = (
+        "a stack of a regression with terms chosen by BIC, a penalised model, a forest and gradient boosting"
+    )
+    uses_series = True
     shares: dict[str, float]
 
     def _train_members(

@@ -12,6 +12,7 @@ from ..core.sampling_error import effective_size
 from ..core.variance_ratio import degrees_of_freedom_factor
 from ..inputs.covariates import Covariates
 from ..text.notes import Notes
+from .formula import Basis
 
 # Past this many levels an outcome is modelled as a number, unless the working model is asked for.
 FEW_LEVELS = 20
@@ -83,13 +84,19 @@ class Model(ABC):
 
     slopes: int | None = None
     description: str
+
+    # Its name in a protocol, where that differs from its description in the summary.
+    formal_name: str | None = None
+    # Whether it is, or holds, the series.
+    uses_series = False
     # Trained elsewhere, and used as it is.
     frozen = False
     # Whether a trial can refit its terms, and whether it also needs the prediction, which they do not span.
     has_terms = False
     beyond_its_terms = False
 
-    def term_columns(self, covariates: Covariates) -> Array:
+    def basis(self) -> Basis:
+        """The terms, for a model that has them."""
         raise NotImplementedError
 
     @property

@@ -30,6 +30,8 @@ class SelectedCoxSeries(SurvivalModel):
     """The paper's procedure: an elastic net chooses the columns, and the Cox series is fitted to them."""
 
     description = "the Cox series on columns chosen by an elastic net"
+    formal_name = "Cox regression on columns chosen by an elastic net, with any further terms chosen by BIC"
+    uses_series = True
 
     def __init__(self, horizon: float, seed: int) -> None:
         self.horizon, self.seed = horizon, seed

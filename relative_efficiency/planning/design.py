@@ -1,115 +1,122 @@
-"""What a planner states about the trial, checked."""
+"""What a planner states about the trial. Each parameter is listed once, with its default and its check."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
+from ..core.two_arms import IN_FULL, ByArm
 from ..text.messages import InputError, named, setting
 from ..text.notes import quoted
+from ..text.page import Json
 from ..text.parameter_checks import check_choice, check_count, check_number
-from ..trial.alternative import Pair, StatedControl
+from ..trial.alternative import StatedControl
 from ..trial.procedure import RiskTest
 
 
-@dataclass(frozen=True, kw_only=True)
-class Design:
-    effect: float | None
-    n_unadjusted: int | None
-    power: float
-    alpha: float
-    sides: int
-    allocation: float
-    margin: float | None
-    dropout: float
-    # Its form depends on the outcome, so it is checked against the fit.
-    control: StatedControl | None
-    sd: Pair | None
-    retained: Pair
-    test: RiskTest = "wald"
-
-    @property
-    def tail(self) -> float:
-        return self.alpha / self.sides
-
-    @property
-    def z_alpha(self) -> float:
-        return -float(ndtri(self.tail))
-
-    @property
-    def z_sum(self) -> float:
-        """``z_alpha + z_beta``."""
-        return self.z_alpha + float(ndtri(self.power))
+def _parameter(default: object, check: Callable[[Any], object], typed_as: type = float) -> Any:
+    """``check`` returns the value to keep. ``typed_as`` reads one value from the command line."""
+    return field(default=default, metadata={"check": check, "typed_as": typed_as})
 
 
-def read_design(
-    effect: float | None = None,
-    *,
-    n_unadjusted: float | None = None,
-    power: float = 0.9,
-    alpha: float = 0.05,
-    sides: int = 2,
-    allocation: float = 0.5,
-    margin: float | None = None,
-    dropout: float = 0.0,
-    control: StatedControl | None = None,
-    sd: float | Pair | None = None,
-    retained: float | Pair = 1.0,
-    test: RiskTest = "wald",
-) -> Design:
-    check_choice("test", test, ("wald", "score"))
-    check_choice("sides", sides, (1, 2))
-    alpha, power = check_number("alpha", alpha, 0, 1), check_number("power", power, 0, 1)
-    if power <= alpha:
-        raise InputError(
-            f"{setting('power', power)} is not above {setting('alpha', alpha)}. Give power as a share, such "
-            "as 0.9."
-        )
-    if effect is None and n_unadjusted is None:
-        raise InputError(
-            f"Give either effect, in the estimand's own unit, or {named('n_unadjusted')}, a total size "
-            f"worked out elsewhere; got neither."
-        )
-    if isinstance(n_unadjusted, float) and n_unadjusted.is_integer():
-        n_unadjusted = int(n_unadjusted)
-    return Design(
-        effect=None if effect is None else check_number("effect", effect),
-        n_unadjusted=None if n_unadjusted is None else check_count("n_unadjusted", n_unadjusted, 4, 10**9),
-        power=power,
-        alpha=alpha,
-        sides=int(sides),
-        allocation=check_number("allocation (the treated share)", allocation, 0, 1),
-        margin=None if margin is None else check_number("margin", margin),
-        dropout=check_number("dropout (the share lost)", dropout, 0, 1, low_allowed=True),
-        control=control,
-        sd=None if sd is None else _read_sd(sd),
-        retained=_read_retained(retained),
-        test=test,
+def _number(
+    name: str, low: float = -math.inf, high: float = math.inf, **options: bool
+) -> Callable[[object], float]:
+    return lambda value: check_number(name, value, low, high, **options)
+
+
+def _one_of(name: str, *choices: object) -> Callable[[Any], object]:
+    def check(value: object) -> object:
+        check_choice(name, value, choices)
+        return choices[choices.index(value)]
+
+    return check
+
+
+def whole_number(name: str, least: int, most: int) -> Callable[[object], int]:
+    """A float such as 400.0 is taken too."""
+    return lambda value: check_count(
+        name, int(value) if isinstance(value, float) and value.is_integer() else value, least, most
     )
 
 
-def _read_sd(sd: float | Pair) -> Pair:
-    treated, control = (check_number("sd", each, 0) for each in _for_each_arm("sd", sd))
-    return treated, control
-
-
-def _read_retained(retained: float | Pair) -> Pair:
-    treated, control = (check_number("retained", each) for each in _for_each_arm("retained", retained))
-    for share in (treated, control):
-        if not 0 <= share <= 1:
-            raise InputError(
-                f"{named('retained')} must be a share from 0 to 1; got {share:g}. Write 0.8 if the "
-                "covariates will predict 80% as well as in the external data."
-            )
-    return treated, control
-
-
-def _for_each_arm(name: str, value: ArrayLike) -> list[object]:
+def _for_each_arm(name: str, value: ArrayLike, low: float = -math.inf) -> ByArm[float]:
+    """Users give a pair as (treated, control)."""
     given = np.asarray(value, dtype=object)
     values = list(given) if given.ndim else [value, value]
     if len(values) != 2:
         raise InputError(
             f"{named(name)} must be one number, or a pair (treated, control); got {quoted(value)}."
         )
-    return values
+    return ByArm(treated=check_number(name, values[0], low), control=check_number(name, values[1], low))
+
+
+def _read_retained(retained: ArrayLike) -> ByArm[float]:
+    shares = _for_each_arm("retained", retained)
+    for share in shares:
+        if not 0 <= share <= 1:
+            raise InputError(
+                f"{named('retained')} must be a share from 0 to 1; got {share:g}. Write 0.8 if the "
+                "covariates will predict 80% as well as in the external data."
+            )
+    return shares
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    effect: float | None = _parameter(None, _number("effect"))
+    n_unadjusted: int | None = _parameter(None, whole_number("n_unadjusted", 4, 10**9), int)
+    power: float = _parameter(0.9, _number("power", 0, 1))
+    alpha: float = _parameter(0.05, _number("alpha", 0, 1))
+    sides: Literal[1, 2] = _parameter(2, _one_of("sides", 1, 2), int)
+    allocation: float = _parameter(0.5, _number("allocation (the treated share)", 0, 1))
+    margin: float | None = _parameter(None, _number("margin"))
+    dropout: float = _parameter(0.0, _number("dropout (the share lost)", 0, 1, low_allowed=True))
+    # Its form depends on the outcome, so the family of arms checks it.
+    control: StatedControl | None = _parameter(None, deepcopy)
+    sd: ByArm[float] | None = _parameter(None, partial(_for_each_arm, "sd", low=0))
+    retained: ByArm[float] = _parameter(IN_FULL, _read_retained)
+    test: RiskTest = _parameter("wald", _one_of("test", "wald", "score"), str)
+
+    def changed(self, **stated: object) -> "Design":
+        """This design with some parameters stated anew, as a user gives them."""
+        checked = {}
+        for name, value in stated.items():
+            if name not in PARAMETERS:
+                raise TypeError(f"plan() got an unexpected keyword argument {name!r}")
+            optional = PARAMETERS[name].default is None
+            checked[name] = None if value is None and optional else PARAMETERS[name].metadata["check"](value)
+        design = replace(self, **checked)  # type: ignore[arg-type]
+        design._check_together()
+        return design
+
+    def to_dict(self) -> Json:
+        """The parameters as plain values, with each pair as users give it."""
+        stated = {name: getattr(self, name) for name in PARAMETERS if name not in ("control", "n_unadjusted")}
+        return stated | {
+            name: [pair.treated, pair.control] for name, pair in stated.items() if isinstance(pair, ByArm)
+        }
+
+    def _check_together(self) -> None:
+        if self.power <= self.alpha:
+            raise InputError(
+                f"{setting('power', self.power)} is not above {setting('alpha', self.alpha)}. Give power as "
+                "a share, such as 0.9."
+            )
+        if self.effect is None and self.n_unadjusted is None:
+            raise InputError(
+                f"Give either effect, in the estimand's own unit, or {named('n_unadjusted')}, a total size "
+                "worked out elsewhere; got neither."
+            )
+
+
+PARAMETERS = {each.name: each for each in fields(Design)}
+
+
+def read_design(**stated: object) -> Design:
+    return Design().changed(**stated)

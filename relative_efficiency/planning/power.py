@@ -1,15 +1,14 @@
-"""Power, and its inverses, for one design."""
+"""The power of a test, and the size that gives it a stated power."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import nctdtr, ndtr, ndtri, stdtrit
 
-from ..text.messages import InputError, setting
-from ..trial.alternative import LARGEST_SHIFT, Alternative, Signal
+from ..text.messages import InputError
+from ..trial.alternative import Signal
 
 MOST_PATIENTS = 1e12
 _NORMAL_FREEDOM = 1e7
@@ -55,65 +54,3 @@ class TrialTest:
                 "The effect is so near the null or the margin that no trial could detect it. Check its unit."
             )
         return math.exp(brentq(shortfall, math.log(fewest), math.log(MOST_PATIENTS), xtol=1e-13))
-
-
-@dataclass(frozen=True)
-class Hypothesis:
-    """The null or the margin (``boundary``), and the side of it that the trial hopes to show."""
-
-    alternative: Alternative
-    boundary: float
-    direction: float
-    allocation: float
-    test: str = "wald"
-
-    @property
-    def by_a_margin(self) -> bool:
-        """Whether it is superiority by a margin, which no effect would not meet."""
-        return (self.boundary - self.alternative.null) * self.direction > 0
-
-    def signals(self, shift: float) -> tuple[Signal, ...]:
-        return self.alternative.signals(shift, self.boundary, self.allocation, self.test)
-
-    def smallest_effect(self, excess_power: Callable[[float], float]) -> float | None:
-        """The effect nearest the boundary whose shift has the power wanted, if any has."""
-        alternative = self.alternative
-        near = start = alternative.shift_for(self.boundary)
-        end = LARGEST_SHIFT * self.direction * np.sign(alternative.effect(1.0) - alternative.effect(0.0))
-        # The power need not be monotone far out, so search outwards from the boundary.
-        for far in start + (end - start) * np.geomspace(1e-4, 1, 60):
-            if excess_power(far) >= 0:
-                return alternative.effect(brentq(excess_power, near, far, xtol=1e-13))
-            near = far
-        return None
-
-
-def make_hypothesis(
-    alternative: Alternative, effect: float | None, margin: float | None, allocation: float
-) -> Hypothesis:
-    null = alternative.null
-    low, high = alternative.reach()
-    for name, value in (("effect", effect), ("margin", margin)):
-        if value is not None and not low < value < high:
-            raise InputError(
-                f"{setting(name, value)} is out of reach: with this control arm the effect can only lie "
-                f"between {round(low, 5) + 0:.4g} and {high:.4g}, and no effect is {null:g}. Give it in the "
-                "estimand's own unit, treated against control."
-            )
-    if margin is None or margin == null:
-        if effect is not None and effect == null:
-            raise InputError(
-                f"{setting('effect', effect)} is the null for this estimand, and no trial can detect it. "
-                "Give the effect hoped for, or a non-inferiority margin."
-            )
-        direction = alternative.usual_direction if effect is None else float(np.sign(effect - null))
-        return Hypothesis(alternative, null, direction, allocation)
-    if effect == margin:
-        raise InputError(
-            f"{setting('effect', effect)} is the margin itself, and no trial can show it to be better. The "
-            "margin is the worst acceptable effect: give the better one that is expected."
-        )
-    # With the effect beyond the margin, as seen from no effect, the aim is superiority by that margin.
-    return Hypothesis(
-        alternative, margin, float(np.sign((null if effect is None else effect) - margin)), allocation
-    )

@@ -3,14 +3,19 @@
 import math
 from dataclasses import dataclass, replace
 
+from scipy.special import ndtri
+
+from ..core.two_arms import ByArm
+from ..text.figures import round_up
 from ..trial.alternative import Alternative, Signal
+from ..trial.hypothesis import Hypothesis
 from .design import Design
-from .power import Hypothesis, TrialTest
+from .power import TrialTest
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """One analysis of one possible trial. ``signals`` are per patient, without adjustment."""
+    """``signals`` are those of the unadjusted analysis, and ``ratio`` is the relative efficiency."""
 
     design: Design
     test: TrialTest
@@ -21,80 +26,83 @@ class Scenario:
     def power(self, enrolled: float) -> float:
         return self.test.power(self.signals, enrolled * (1 - self.design.dropout), self.ratio, self.slopes)
 
-    def arms(self) -> tuple[int, int]:
-        """Patients to enrol on treatment and on control."""
-        total = self.analysed() / (1 - self.design.dropout)
-        treated = total * self.design.allocation
-        return max(round_up(treated), 2), max(round_up(total - treated), 2)
-
-    def with_signals_times(self, factor: float) -> "Scenario":
-        return replace(self, signals=tuple(each._replace(mean=each.mean * factor) for each in self.signals))
-
     def analysed(self) -> float:
         """The patients who must be analysed, unrounded."""
         return self.test.size(self.signals, self.design.power, self.ratio, self.slopes)
 
+    def arms(self) -> ByArm[int]:
+        """The patients to enrol."""
+        total = self.analysed() / (1 - self.design.dropout)
+        treated = total * self.design.allocation
+        return ByArm(control=max(round_up(total - treated), 2), treated=max(round_up(treated), 2))
 
-def round_up(size: float) -> int:
-    return math.ceil(size - 1e-7)
+    def total(self) -> int:
+        return sum(self.arms())
+
+    def with_signals_times(self, factor: float) -> "Scenario":
+        return replace(self, signals=tuple(each._replace(mean=each.mean * factor) for each in self.signals))
 
 
 @dataclass(frozen=True)
 class EffectScale:
+    """The effect to detect sets the scale. ``planned`` are the plan's own arms."""
+
     design: Design
     hypothesis: Hypothesis
+    planned: Alternative
+
+    @property
+    def z_sum(self) -> float:
+        """``z_alpha + z_beta``."""
+        return self.hypothesis.critical_z + float(ndtri(self.design.power))
+
+    def signals(self, arms: Alternative, shift: float) -> tuple[Signal, ...]:
+        return arms.signals(shift, self.hypothesis.boundary, self.design.allocation, self.design.test)
 
     def scenario(self, arms: Alternative, shift: float, *, adjusted: bool) -> Scenario:
         """The test and its signal, before any gain."""
         # A Wald test of a difference, whose variance is estimated along with its effect, needs about
         # z_alpha (z_alpha + z_beta) more patients. For two risks that is the gap to the score test's size.
         # The t test allows for it already, and a ratio's test on the log scale errs the other way.
-        needs_more = adjusted and self.design.test == "wald" and not arms.uses_t and not arms.on_log_scale
-        extra_patients = max(self.design.z_alpha * self.design.z_sum, 0.0) if needs_more else 0.0
-        return Scenario(
-            design=self.design,
-            test=TrialTest(self.design.tail, arms.uses_t, extra_patients, arms.completing),
-            signals=replace(self.hypothesis, alternative=arms).signals(shift),
-        )
+        uses_t = arms.t_test_share is not None
+        needs_more = adjusted and self.design.test == "wald" and not uses_t and not arms.on_log_scale
+        extra_patients = max(self.hypothesis.critical_z * self.z_sum, 0.0) if needs_more else 0.0
+        test = TrialTest(self.hypothesis.tail, uses_t, extra_patients, arms.t_test_share or 1.0)
+        return Scenario(design=self.design, test=test, signals=self.signals(arms, shift))
 
-    def unadjusted_arms(self, scenario: Scenario) -> tuple[int, int]:
+    def unadjusted_arms(self, scenario: Scenario) -> ByArm[int]:
         return scenario.arms()
 
 
 @dataclass(frozen=True)
-class SizeScale:
+class SizeScale(EffectScale):
     """``size`` patients, before dropout, give the unadjusted analysis the design's power."""
 
-    design: Design
     size: int
-    hypothesis: Hypothesis
 
     def scenario(self, arms: Alternative, shift: float, *, adjusted: bool) -> Scenario:
-        signal = self.design.z_sum / math.sqrt(self.size)
+        signal = self.z_sum / math.sqrt(self.size)
         if self.design.effect is not None:
             # Other arms or another effect change the size given as they would change the formula's own.
-            planned = self.hypothesis.alternative
-            signal *= self._one_signal(arms, shift) / self._one_signal(
-                planned, planned.shift_for(self.design.effect)
-            )
-        return Scenario(
-            design=self.design,
-            test=TrialTest(self.design.tail, uses_t=False, completing=arms.completing),
-            signals=(Signal(signal),),
-        )
+            planned_shift = self.planned.shift_for(self.design.effect)
+            signal *= self._one_signal(arms, shift) / self._one_signal(self.planned, planned_shift)
+        test = TrialTest(self.hypothesis.tail, uses_t=False, completing=arms.t_test_share or 1.0)
+        return Scenario(design=self.design, test=test, signals=(Signal(signal),))
 
-    def _one_signal(self, arms: Alternative, shift: float) -> float:
-        design = self.design
-        signals = replace(self.hypothesis, alternative=arms).signals(shift)
-        return min(each.mean / (design.z_sum + design.z_alpha * (each.null_spread - 1)) for each in signals)
-
-    def unadjusted_arms(self, scenario: Scenario) -> tuple[int, int]:
+    def unadjusted_arms(self, scenario: Scenario) -> ByArm[int]:
         total = round_up(self.size / (1 - self.design.dropout))
         treated = min(max(round(total * self.design.allocation), 1), total - 1)
-        return treated, total - treated
+        return ByArm(control=total - treated, treated=treated)
+
+    def _one_signal(self, arms: Alternative, shift: float) -> float:
+        """One over the square root of the large-sample size."""
+        critical = self.hypothesis.critical_z
+        return min(
+            each.mean / (self.z_sum + critical * (each.null_spread - 1)) for each in self.signals(arms, shift)
+        )
 
 
-def choose_scale(design: Design, hypothesis: Hypothesis) -> EffectScale | SizeScale:
+def choose_scale(design: Design, hypothesis: Hypothesis, arms: Alternative) -> EffectScale:
     if design.n_unadjusted is None:
-        return EffectScale(design, hypothesis)
-    return SizeScale(design, design.n_unadjusted, hypothesis)
+        return EffectScale(design, hypothesis, arms)
+    return SizeScale(design, hypothesis, arms, design.n_unadjusted)

@@ -1,35 +1,42 @@
 """The sensitivity analysis: each assumption that the interval does not cover, changed in turn."""
 
 import math
+from dataclasses import replace
 
+import numpy as np
+
+from ..core.two_arms import ByArm
 from ..inference.intervals import normal_quantile
+from .basis import ExternalData, SizedPlan
 from .scenario import Scenario
 from .sizing import Sizing
 
-# What each row multiplies the plan's own `retained` by, on treatment and on control. Registries of head
+# What each row multiplies the plan's own `retained` by. Registries of head
 # injury kept 0.6 of their correlation in the trials that followed.
 _WEAKER = {
-    "Covariates predict 0.8 as well": (0.8, 0.8),
-    "Covariates predict 0.6 as well": (0.6, 0.6),
-    "Half as well on treatment only": (0.5, 1.0),
-    "Covariates do not predict at all": (0.0, 0.0),
+    "Covariates predict 0.8 as well": ByArm(0.8, 0.8),
+    "Covariates predict 0.6 as well": ByArm(0.6, 0.6),
+    "Half as well on treatment only": ByArm(control=1.0, treated=0.5),
+    "Covariates do not predict at all": ByArm(0.0, 0.0),
 }
 
 
-def changed_assumptions(sizing: Sizing) -> dict[str, Scenario]:
-    treated, control = sizing.design.retained
+def changed_assumptions(plan: SizedPlan) -> dict[str, Scenario]:
+    sizing, planned = plan.sizing, plan.design.retained
     found = {
-        name: sizing.at_estimate(sizing.arms, (treated * on_treatment, control * on_control))
-        for name, (on_treatment, on_control) in _WEAKER.items()
+        name: sizing.at_estimate(
+            sizing.arms, ByArm(planned.control * kept.control, planned.treated * kept.treated)
+        )
+        for name, kept in _WEAKER.items()
     }
-    return found | _outcome_at_its_limit(sizing)
+    return found | _outcome_at_its_limit(sizing, plan.external)
 
 
-def _outcome_at_its_limit(sizing: Sizing) -> dict[str, Scenario]:
-    effect, variances = sizing.design.effect, sizing.record.outcome.variances
-    if variances is None:
+def _outcome_at_its_limit(sizing: Sizing, external: ExternalData) -> dict[str, Scenario]:
+    effect = sizing.design.effect
+    if external.variance_error is None:
         return {}
-    z = normal_quantile(sizing.record.confidence_set.confidence_level)
+    z = normal_quantile(external.confidence_level)
     moved = []
     for arms in sizing.arms.control_limits(z):
         low, high = arms.reach()
@@ -40,7 +47,7 @@ def _outcome_at_its_limit(sizing: Sizing) -> dict[str, Scenario]:
         worst = max([*moved, sizing.scenarios["adjusted"]], key=Scenario.analysed)
         return {"Control risk or rate at its unfavourable limit": worst}
     planned = sizing.scenarios["adjusted"]
-    wider = planned.with_signals_times(math.exp(-z * variances.unadjusted_estimate.log_std_error / 2))
+    wider = planned.with_signals_times(math.exp(-z * external.variance_error / 2))
     return {"Outcome variance at its upper limit": wider}
 
 
@@ -51,3 +58,15 @@ def printed_label(label: str) -> str:
         if label == "Half as well on treatment only"
         else label
     )
+
+
+def assurance(plan: SizedPlan, enrolled: float) -> float:
+    """The mean power over the gain's uncertainty, by Gauss-Hermite quadrature."""
+    nodes, masses = np.polynomial.hermite_e.hermegauss(40)
+    planned, high, low = (plan.sizing.scenarios[name] for name in ("adjusted", "conservative", "optimistic"))
+    limits = np.where(nodes > 0, high.ratio, low.ratio)
+    ratios = planned.ratio * (limits / planned.ratio) ** (
+        np.abs(nodes) / normal_quantile(plan.external.confidence_level)
+    )
+    powers = [replace(planned, ratio=ratio).power(enrolled) for ratio in ratios]
+    return float(masses @ powers / masses.sum())

@@ -17,8 +17,8 @@ from ..text.page import Json, Page, Printable, percent_level
 from ..text.parameter_checks import check_choice, check_count
 from ..trial.randomisation import block_of
 from ..trial.simulator import TrialSimulator
+from .basis import SizedPlan
 from .scenario import Scenario
-from .sizing import Sizing
 
 # A figure is said to be off where a correct one would be so far out in fewer than this share of simulations.
 _BY_CHANCE = 0.01
@@ -47,22 +47,22 @@ class Simulation(Printable):
 
     def __init__(
         self,
-        sizing: Sizing,
+        plan: SizedPlan,
         simulator: TrialSimulator,
         analysis: str,
         trials: int,
         counts: Array,
         wording: Wording,
     ) -> None:
-        self._sizing, self._simulator, self._counts, self._wording = sizing, simulator, counts, wording
+        self._plan, self._simulator, self._counts, self._wording = plan, simulator, counts, wording
         self.analysis, self.trials, self.n = analysis, trials, simulator.enrolled
-        self.design = sizing.design
+        self._sizing, self.design = plan.sizing, plan.design
         self._main = int(analysis == "unadjusted")
         self.power, self.type_i_error = (counts[:, self._main, 0] / trials).tolist()
         self.n_for_power = self._size_for_power()
 
     def belongs_to(self, record: FitRecord) -> bool:
-        return self._sizing.record.is_same_fit(record)
+        return self._plan.basis.fit_figures.matches(record.figures)
 
     def trial(self, k: int, null: bool = False) -> tuple[CovariateTable, pd.Series | pd.DataFrame, pd.Series]:
         """One trial's ``X, y, treated``, to check in other software. Patients who drop out have no row.
@@ -77,9 +77,9 @@ class Simulation(Printable):
         check_choice("null", null, (True, False))
         number, place = divmod(check_count("k", k, 0, self.trials - 1), self._simulator.batch_size)
         rows, batches = self._simulator.draw(number)
-        batch, pool = batches[int(null)], self._sizing.record.pool
+        batch, pool = batches[int(null)], self._plan.basis.pool
         assert pool is not None
-        y = self._simulator.procedure.as_y(tuple(part[place] for part in batch.outcome))
+        y = self._simulator.specification.procedure.as_y(tuple(part[place] for part in batch.outcome))
         return pool.table_of(rows[place]), y, pd.Series(batch.treated[place] == 1, name="treated")
 
     def to_frame(self) -> pd.DataFrame:
@@ -116,7 +116,7 @@ class Simulation(Printable):
                 ]
             )
         return Page(
-            f"Simulation: {self._sizing.record.estimand}",
+            f"Simulation: {self._plan.external.title}",
             self._answer(),
             table,
             lists={"Notes": self._notes()},
@@ -132,7 +132,7 @@ class Simulation(Printable):
                 "planned_power": self._scenario(place).power(self.n),
                 "type_i_error": error,
                 "type_i_mc_error": math.sqrt(error * (1 - error) / self.trials),
-                "nominal_type_i_error": self._sizing.design.tail,
+                "nominal_type_i_error": self._sizing.hypothesis.tail,
                 "failures": int(self._counts[0, place, 1]),
                 "failures_under_null": int(self._counts[1, place, 1]),
             }
@@ -148,10 +148,8 @@ class Simulation(Printable):
         """The plan's own size, with its signal scaled until it gives the simulated power."""
         scenario, half_a_trial = self._scenario(self._main), 0.5 / self.trials
         planned = scenario.power(self.n)
-        powers = np.clip(
-            [self.power, planned], max(half_a_trial, 1.5 * scenario.design.tail), 1 - half_a_trial
-        )
-        simulated, stated = np.maximum(scenario.design.z_alpha + ndtri(powers), 1e-3)
+        powers = np.clip([self.power, planned], max(half_a_trial, 1.5 * scenario.test.tail), 1 - half_a_trial)
+        simulated, stated = np.maximum(self._sizing.hypothesis.critical_z + ndtri(powers), 1e-3)
         return sum(scenario.with_signals_times(simulated / stated).arms())
 
     def _findings(self) -> list[str]:
@@ -162,16 +160,16 @@ class Simulation(Printable):
                 f"The power is {'lower' if self.power < planned else 'higher'} than the plan's {planned:.1%} "
                 "by more than chance."
             )
-        if self._is_off(self.type_i_error, design.tail):
-            high = self.type_i_error > design.tail
+        if self._is_off(self.type_i_error, self._sizing.hypothesis.tail):
+            high = self.type_i_error > self._sizing.hypothesis.tail
             remedy = (
                 f" Use {setting('test', 'score')}."
-                if design.test == "wald" and self._simulator.procedure.has_score_test
+                if design.test == "wald" and self._simulator.specification.procedure.has_score_test
                 else " Use a larger trial, more equal arms or fewer covariates."
             )
             found.append(
-                f"The type I error is {'above' if high else 'below'} its nominal {design.tail:.2%} by more "
-                f"than chance.{remedy if high else ''}"
+                f"The type I error is {'above' if high else 'below'} its nominal "
+                f"{self._sizing.hypothesis.tail:.2%} by more than chance.{remedy if high else ''}"
             )
         return found
 

@@ -1,136 +1,162 @@
 """The sizes of one plan: unadjusted, and adjusted at the estimate and at each limit of the gain."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
-from ..records.fit_record import FitRecord
-from ..text.messages import InputError, named
-from ..trial.alternative import Alternative, Pair
-from .design import Design
-from .gain import SMALLEST_SHARE, PlannedGain
-from .power import make_hypothesis
-from .scenario import Scenario, choose_scale
+import numpy as np
+from scipy.optimize import brentq
 
-NO_EFFECT_SIZE = (
-    "This estimand has no influence function, so a plan cannot work from an effect size. Work out the "
-    f"unadjusted size elsewhere, and give it as {named('n_unadjusted')}."
-)
+from ..core.two_arms import ByArm
+from ..text.messages import InputError, setting
+from ..trial.alternative import LARGEST_SHIFT, Alternative
+from ..trial.hypothesis import Hypothesis, side_of
+from .design import Design
+from .gain import SMALLEST_SHARE, Forecast
+from .scenario import Scenario, choose_scale
 
 
 class Sizing:
-    """Plans from one fit may share a ``gain``, so that its calibration is done once."""
+    """``strata_alone`` is the forecast for a trial that adjusts for its strata and nothing else.
+
+    ``scenarios``, ``sizes`` and ``totals`` are by analysis: "unadjusted", any "stratified", "adjusted",
+    "conservative" and "optimistic".
+    """
 
     def __init__(
         self,
-        record: FitRecord,
+        forecast: Forecast,
         design: Design,
-        gain: PlannedGain | None = None,
+        strata_alone: Forecast | None = None,
         *,
         with_lower_limit: bool = True,
     ) -> None:
-        self.record, self.design = record, design
-        self.arms = record.outcome.alternative.restated(design.control, design.sd)
-        if design.effect is not None and not self.arms.specified:
-            raise InputError(NO_EFFECT_SIZE)
-        margin = design.margin if self.arms.specified else None
-        if record.outcome.procedure is not None:
-            record.outcome.procedure.check_test(design.test)
-        self.hypothesis = replace(
-            make_hypothesis(self.arms, design.effect, margin, design.allocation), test=design.test
-        )
+        self.forecast, self.design = forecast, design
+        self.arms = forecast.arms.restated(design.control, design.sd)
+        self.hypothesis = planned_hypothesis(design, self.arms)
         self.shift = self._shift(self.arms)
-        self._scale = choose_scale(design, self.hypothesis)
-        self.gain = gain or PlannedGain(record.outcome.alternative)
+        self.scale = choose_scale(design, self.hypothesis, self.arms)
 
-        estimate, hull = record.estimate, record.confidence_set.hull()
-        self.fitted_ratios = {
-            "adjusted": estimate,
-            "conservative": max(hull.high, estimate),
-        }
+        estimate = forecast.estimate
+        self.fitted_ratios = {"adjusted": estimate, "conservative": max(forecast.high, estimate)}
         if with_lower_limit:
-            self.fitted_ratios["optimistic"] = max(min(hull.low, estimate), SMALLEST_SHARE * estimate)
-        unadjusted = self._scale.scenario(self.arms, self.shift, adjusted=False)
+            self.fitted_ratios["optimistic"] = max(min(forecast.low, estimate), SMALLEST_SHARE * estimate)
+        unadjusted = self.scale.scenario(self.arms, self.shift, adjusted=False)
         self.scenarios = {"unadjusted": unadjusted}
-        self.sizes = {"unadjusted": self._scale.unadjusted_arms(unadjusted)}
-        if record.strata_alone is not None:
-            self._add_stratified(record.strata_alone)
+        self.sizes = {"unadjusted": self.scale.unadjusted_arms(unadjusted)}
+        if strata_alone is not None:
+            self._add_stratified(strata_alone)
         for analysis, ratio in self.fitted_ratios.items():
             self.scenarios[analysis] = self._adjusted(self.arms, ratio, design.retained)
             self.sizes[analysis] = self.scenarios[analysis].arms()
         self.totals = {analysis: sum(arms) for analysis, arms in self.sizes.items()}
-        self.saves = record.gain_established and self.totals["conservative"] < self.totals["unadjusted"]
-        self.recommended = self.totals["conservative" if self.saves else "unadjusted"]
+        self.saves = forecast.high < 1 and self.totals["conservative"] < self.totals["unadjusted"]
+        self.advised = "conservative" if self.saves else "unadjusted"
+        self.recommended = self.totals[self.advised]
 
-    def at_estimate(self, arms: Alternative, retained: Pair) -> Scenario:
+    def at_estimate(self, arms: Alternative, retained: ByArm[float]) -> Scenario:
         """The adjusted analysis of a trial that differs from the one planned."""
-        return self._adjusted(arms, self.record.estimate, retained)
+        return self._adjusted(arms, self.forecast.estimate, retained)
 
     def events(self, enrolled: float) -> float | None:
         """The events expected in both arms together, for a censored outcome."""
         per_patient = self.arms.expected_events(self.shift, self.design.allocation)
         return None if per_patient is None else enrolled * (1 - self.design.dropout) * per_patient
 
-    def completers(self) -> int | None:
-        """For an outcome with visits, the size of an unadjusted analysis of those who reach the last."""
-        variance = self.arms.completers_variance(self.shift, self.design.allocation)
-        if variance is None:
-            return None
-        factor = self.arms.variance(self.shift, self.design.allocation) / variance
-        return sum(self.scenarios["unadjusted"].with_signals_times(factor**0.5).arms())
-
     def detectable_effect(self, enrolled: float, analysis: str) -> float | None:
         """The gain depends on the effect, so find each from the other until they agree."""
-        if not self.arms.specified:
-            raise InputError(NO_EFFECT_SIZE)
         scenario = self.scenarios[analysis]
 
         def excess_power(shift: float) -> float:
-            signals = self.hypothesis.signals(shift)
+            signals = self.scale.signals(self.arms, shift)
             if self.design.effect is not None:
-                signals = self._scale.scenario(self.arms, shift, adjusted=False).signals
+                signals = self.scale.scenario(self.arms, shift, adjusted=False).signals
             return replace(scenario, signals=signals).power(enrolled) - self.design.power
 
         for _ in range(30):
-            effect = self.hypothesis.smallest_effect(excess_power)
-            if effect is None or analysis not in self.fitted_ratios:
+            shift = self._smallest_shift(excess_power)
+            if shift is None or analysis not in self.fitted_ratios:
                 break
-            ratio = self._ratio(
-                self.fitted_ratios[analysis], self.arms, self.arms.shift_for(effect), self.design.retained
-            )
+            ratio = self._ratio(self.fitted_ratios[analysis], self.arms, shift, self.design.retained)
             if abs(ratio - scenario.ratio) < 1e-7:
                 break
             scenario = replace(scenario, ratio=ratio)
-        return effect
+        return None if shift is None else self.arms.effect(shift)
+
+    def _smallest_shift(self, excess_power: Callable[[float], float]) -> float | None:
+        """The shift nearest the boundary that has the power wanted, if any has."""
+        near = start = self.arms.shift_for(self.hypothesis.boundary)
+        end = (
+            LARGEST_SHIFT * self.hypothesis.direction * np.sign(self.arms.effect(1.0) - self.arms.effect(0.0))
+        )
+        # The power need not be monotone far out, so search outwards from the boundary.
+        for far in start + (end - start) * np.geomspace(1e-4, 1, 60):
+            if excess_power(far) >= 0:
+                return brentq(excess_power, near, far, xtol=1e-13)
+            near = far
+        return None
 
     def _shift(self, arms: Alternative) -> float:
         return 0.0 if self.design.effect is None else arms.shift_for(self.design.effect)
 
-    def _add_stratified(self, strata: FitRecord) -> None:
+    def _add_stratified(self, strata: Forecast) -> None:
         """The trial that adjusts for its strata alone, at the upper limit, as is the advice."""
-        design, external = self.design, strata.outcome.alternative
-        arms = external.restated(design.control, design.sd)
-        upper = min(max(strata.confidence_set.hull().high, strata.estimate), 1.0)
-        ratio = self.gain.of_strata(external).ratio(
+        design = self.design
+        arms, upper = (
+            strata.arms.restated(design.control, design.sd),
+            min(max(strata.high, strata.estimate), 1.0),
+        )
+        ratio = strata.ratio(
             upper, arms, shift=self.shift, allocation=design.allocation, retained=design.retained
         )
         scenario = replace(
-            self._scale.scenario(self.arms, self.shift, adjusted=True),
-            ratio=ratio,
-            slopes=strata.outcome.trial_slopes,
+            self.scale.scenario(self.arms, self.shift, adjusted=True), ratio=ratio, slopes=strata.slopes
         )
         # Strata that gain less than their degrees of freedom cost would overstate the saving.
         better = sum(scenario.arms()) < sum(self.sizes["unadjusted"])
         self.scenarios["stratified"] = scenario if better else self.scenarios["unadjusted"]
         self.sizes["stratified"] = scenario.arms() if better else self.sizes["unadjusted"]
 
-    def _adjusted(self, arms: Alternative, fitted_ratio: float, retained: Pair) -> Scenario:
+    def _adjusted(self, arms: Alternative, fitted_ratio: float, retained: ByArm[float]) -> Scenario:
         shift = self._shift(arms)
         return replace(
-            self._scale.scenario(arms, shift, adjusted=True),
+            self.scale.scenario(arms, shift, adjusted=True),
             ratio=self._ratio(fitted_ratio, arms, shift, retained),
-            slopes=self.record.outcome.trial_slopes,
+            slopes=self.forecast.slopes,
         )
 
-    def _ratio(self, fitted: float, arms: Alternative, shift: float, retained: Pair) -> float:
-        return self.gain.ratio(
+    def _ratio(self, fitted: float, arms: Alternative, shift: float, retained: ByArm[float]) -> float:
+        return self.forecast.ratio(
             fitted, arms, shift=shift, allocation=self.design.allocation, retained=retained
         )
+
+
+def planned_hypothesis(design: Design, arms: Alternative) -> Hypothesis:
+    """The side is that of the effect, as seen from the null or the margin."""
+    effect, margin, null = design.effect, design.margin, arms.null
+    low, high = arms.reach()
+    for name, value in (("effect", effect), ("margin", margin)):
+        if value is not None and not low < value < high:
+            raise InputError(
+                f"{setting(name, value)} is out of reach: with this control arm the effect can only lie "
+                f"between {round(low, 5) + 0:.4g} and {high:.4g}, and no effect is {null:g}. Give it in the "
+                "estimand's own unit, treated against control."
+            )
+    if effect == null and margin in (None, null):
+        raise InputError(
+            f"{setting('effect', effect)} is the null for this estimand, and no trial can detect it. "
+            "Give the effect hoped for, or a non-inferiority margin."
+        )
+    if effect is not None and effect == margin:
+        raise InputError(
+            f"{setting('effect', effect)} is the margin itself, and no trial can show it to be better. The "
+            "margin is the worst acceptable effect: give the better one that is expected."
+        )
+    distance = (null if effect is None else effect) - (null if margin is None else margin)
+    return Hypothesis(
+        null=null,
+        log_scale=arms.on_log_scale,
+        margin=margin,
+        direction=side_of(distance or arms.usual_direction),
+        alpha=design.alpha,
+        sides=design.sides,
+    )

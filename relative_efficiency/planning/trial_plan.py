@@ -1,47 +1,28 @@
 """A trial's size, with and without adjustment."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..inference.intervals import normal_quantile
 from ..inputs.parameters import Seed
 from ..records.fit_record import FitRecord
 from ..text.messages import InputError, Wording, in_python, render
 from ..text.notes import Note
-from ..text.page import Json, Page, Printable, percent_level
+from ..text.page import Json, Page, Printable
 from ..text.parameter_checks import check_choice, check_number
-from ..trial.procedure import AnalysisOptions
-from .advice import (
-    STEPS_HEADING,
-    advice,
-    arms_in_words,
-    assumptions,
-    hypothesis_in_words,
-    name_of_test,
-    steps_to_the_advice,
-)
+from .basis import NO_EFFECT_SIZE, PlanBasis, SizedPlan
 from .design import Design
 from .power import MOST_PATIENTS
-from .protocol import write_protocol
-from .scenario import Scenario, round_up
-from .sensitivity import changed_assumptions, printed_label
+from .scenario import Scenario
+from .sensitivity import assurance, changed_assumptions
 from .simulate import simulate_plan
 from .simulation import Simulation
-from .sizing import Sizing
+from .text.plan_page import plan_page, plan_values, size_rows
+from .text.protocol import write_protocol
+from .text.warnings import plan_warnings
 from .variations import vary_plan
-from .warnings import plan_warnings
-
-_ANALYSES = {
-    "unadjusted": "Unadjusted",
-    "stratified": "Strata alone, at the upper limit",
-    "adjusted": "Adjusted, at the estimate",
-    "conservative": "Adjusted, at the upper limit",
-    "optimistic": "Adjusted, at the lower limit",
-}
 
 
 class TrialPlan(Printable):
@@ -78,15 +59,17 @@ class TrialPlan(Printable):
     """
 
     def __init__(self, record: FitRecord, design: Design, wording: Wording = in_python) -> None:
-        self._sizing, self.design, self._wording = Sizing(record, design), design, wording
-        self._changed = changed_assumptions(self._sizing)
+        basis = PlanBasis.of(record)
+        self._sizing, self.design, self._wording = basis.size(design), design, wording
+        self._plan = SizedPlan(basis, self._sizing)
+        self._changed = changed_assumptions(self._plan)
         self.n_unadjusted = self._sizing.totals["unadjusted"]
         self.n_adjusted = self._sizing.totals["adjusted"]
         self.n_conservative = self._sizing.totals["conservative"]
         self.n_optimistic = self._sizing.totals["optimistic"]
         self.n_stratified = self._sizing.totals.get("stratified")
         self.n_recommended = self._sizing.recommended
-        self.notes = plan_warnings(self._sizing)
+        self.notes = plan_warnings(self._plan)
 
     def belongs_to(self, record: FitRecord) -> bool:
         """Whether this plan was made from that fit.
@@ -101,7 +84,7 @@ class TrialPlan(Printable):
         bool
             True if the estimand, the patients and the result are the same.
         """
-        return self._sizing.record.is_same_fit(record)
+        return self._plan.basis.fit_figures.matches(record.figures)
 
     def power(self, n: Any, analysis: str = "adjusted") -> Any:
         """The power with ``n`` patients enrolled in all.
@@ -139,13 +122,7 @@ class TrialPlan(Printable):
         """
         if np.ndim(n):
             return np.array([self.assurance(size) for size in n])
-        nodes, masses = np.polynomial.hermite_e.hermegauss(40)
-        planned, high, low = map(self._scenario, ("adjusted", "conservative", "optimistic"))
-        limits = np.where(nodes > 0, high.ratio, low.ratio)
-        z = normal_quantile(self._sizing.record.confidence_set.confidence_level)
-        ratios = planned.ratio * (limits / planned.ratio) ** (np.abs(nodes) / z)
-        powers = [replace(planned, ratio=ratio).power(_enrolled(n)) for ratio in ratios]
-        return float(masses @ powers / masses.sum())
+        return assurance(self._plan, _enrolled(n))
 
     def sensitivity(self, n: float | None = None) -> pd.DataFrame:
         """The adjusted analysis with one assumption changed at a time, starting from the estimated gain.
@@ -163,7 +140,7 @@ class TrialPlan(Printable):
         """
         enrolled = self.n_recommended if n is None else _enrolled(n)
         rows = [
-            {"relative_efficiency": each.ratio, "power": each.power(enrolled), "total": sum(each.arms())}
+            {"relative_efficiency": each.ratio, "power": each.power(enrolled), "total": each.total()}
             for each in self._changed.values()
         ]
         return pd.DataFrame(rows, pd.Index(list(self._changed), name="doubt"))
@@ -192,6 +169,8 @@ class TrialPlan(Printable):
             If no possible effect has that power.
         """
         check_choice("analysis", analysis, list(self._sizing.scenarios))
+        if self._plan.specification is None:
+            raise InputError(NO_EFFECT_SIZE)
         effect = self._sizing.detectable_effect(_enrolled(n), analysis)
         if effect is None:
             raise InputError(
@@ -247,7 +226,7 @@ class TrialPlan(Printable):
         True
         """
         return simulate_plan(
-            self._sizing,
+            self._plan,
             n,
             trials=trials,
             analysis=analysis,
@@ -285,7 +264,7 @@ class TrialPlan(Printable):
         >>> plan.vary(power=[0.8, 0.9])["n_recommended"].tolist()
         [274, 362]
         """
-        return vary_plan(self._sizing, lists, self._wording)
+        return vary_plan(self._plan, lists, self._wording)
 
     def protocol(self, unit: str | None = None) -> str:
         """Text for a protocol: the sample size, the primary analysis, and their references.
@@ -307,7 +286,7 @@ class TrialPlan(Printable):
         >>> "will enrol 362 patients" in plan.protocol(unit="points")
         True
         """
-        return write_protocol(self._sizing, unit)
+        return write_protocol(self._plan, unit)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each analysis: its relative efficiency, its patients, and any events expected.
@@ -317,7 +296,7 @@ class TrialPlan(Printable):
         pandas.DataFrame
             Indexed by the analysis.
         """
-        return pd.DataFrame.from_dict(self._sizes(), orient="index").rename_axis("analysis")
+        return pd.DataFrame.from_dict(size_rows(self._sizing), orient="index").rename_axis("analysis")
 
     def to_dict(self) -> Json:
         """The design, the arms, the sizes, the advice and the assumptions, as plain Python values.
@@ -327,76 +306,10 @@ class TrialPlan(Printable):
         dict
             The key ``plan`` of the command's JSON result.
         """
-        sizing, design, arms = self._sizing, self.design, self._sizing.arms
-        stated = ("effect", "power", "alpha", "sides", "allocation", "margin", "dropout", "test")
-        totals = (
-            "n_unadjusted",
-            "n_adjusted",
-            "n_conservative",
-            "n_optimistic",
-            "n_recommended",
-            "n_stratified",
-        )
-        return {
-            **{name: getattr(design, name) for name in stated},
-            "sd": None if design.sd is None else list(design.sd),
-            "retained": list(design.retained),
-            "control": arms.arm(0.0) if arms.specified else None,
-            "treated": None if design.effect is None else arms.arm(sizing.shift),
-            **arms.details(),
-            "n_completers": sizing.completers(),
-            "hypothesis": hypothesis_in_words(sizing),
-            "analysis": sizing.record.trial_analysis(AnalysisOptions(test=design.test)),
-            "slopes": sizing.record.outcome.trial_slopes,
-            **{name: getattr(self, name) for name in totals},
-            "sizes": self._sizes(),
-            "sensitivity": self.sensitivity().reset_index().to_dict("records"),
-            "saving_established": sizing.saves,
-            "advice": advice(sizing),
-            "steps": steps_to_the_advice(sizing),
-            "assumptions": self._assumptions(),
-        }
+        return plan_values(self._plan, self.sensitivity(), self._wording)
 
     def page(self) -> Page:
-        censored = self._sizing.events(1) is not None and self.design.effect is not None
-        counts = ["total", "treated", "control"] + ["events"] * censored
-        table = [["Analysis", "Relative efficiency", *map(str.capitalize, counts)]]
-        for name, row in self._sizes().items():
-            table.append(
-                [
-                    _ANALYSES[name],
-                    f"{row['relative_efficiency']:.3f}",
-                    *(f"{round_up(row[count]):,}" for count in counts),
-                ]
-            )
-        sensitivity = [
-            ["Sensitivity, if adjusted", "Rel. eff.", f"Power with {self.n_recommended:,}", "Total needed"]
-        ]
-        for assumption, each in {
-            "As planned, at the estimate": self._scenario("adjusted"),
-            **self._changed,
-        }.items():
-            sensitivity.append(
-                [
-                    printed_label(assumption),
-                    f"{each.ratio:.3f}",
-                    f"{each.power(self.n_recommended):.1%}",
-                    f"{sum(each.arms()):,}",
-                ]
-            )
-        warnings = [note.text for note in self.worded_notes()]
-        return Page(
-            title=f"Trial plan: {self._sizing.record.estimand}",
-            lead=advice(self._sizing),
-            table=table,
-            facts=self._facts(),
-            second_table=sensitivity,
-            lists={
-                "Warnings": warnings,
-                STEPS_HEADING: steps_to_the_advice(self._sizing),
-                "Assumptions": self._assumptions(),
-            },
-        )
+        return plan_page(self._plan, self._changed, self.worded_notes(), self._wording)
 
     def worded_notes(self) -> list[Note]:
         """The plan's own warnings, with parameters named as its user gave them.
@@ -411,54 +324,6 @@ class TrialPlan(Printable):
     def _scenario(self, analysis: str) -> Scenario:
         check_choice("analysis", analysis, list(self._sizing.scenarios))
         return self._sizing.scenarios[analysis]
-
-    def _assumptions(self) -> list[str]:
-        return [render(assumption, self._wording) for assumption in assumptions(self._sizing)]
-
-    def _sizes(self) -> dict[str, dict[str, float]]:
-        rows = {}
-        for name, (treated, control) in self._sizing.sizes.items():
-            ratio, total = self._scenario(name).ratio, treated + control
-            rows[name] = {
-                "relative_efficiency": ratio,
-                "total": total,
-                "treated": treated,
-                "control": control,
-            }
-            events = self._sizing.events(total)
-            if events is not None:
-                rows[name]["events"] = events
-        return rows
-
-    def _facts(self) -> dict[str, str]:
-        sizing, design, advised = self._sizing, self.design, self.n_recommended
-        aim = (
-            "the effect behind the size given" if design.effect is None else f"an effect of {design.effect:g}"
-        )
-        test = f"{('one', 'two')[design.sides - 1]}-sided alpha {design.alpha:g}"
-        facts = {
-            "Design": (
-                f"power {percent_level(design.power)} for {aim}; {test}; {design.allocation:.0%} treated"
-            ),
-            "Hypothesis": hypothesis_in_words(sizing),
-            "Test": name_of_test(sizing),
-            "Arms": arms_in_words(sizing),
-        }
-        if censoring := sizing.arms.describe_censoring(sizing.shift, design.allocation):
-            facts["Censoring"] = censoring
-        facts |= sizing.arms.facts()
-        if completers := sizing.completers():
-            facts["Completers"] = (
-                f"an unadjusted analysis of the completers alone would need {completers:,} patients"
-            )
-        if analysis := sizing.record.trial_analysis(AnalysisOptions(test=design.test)):
-            facts["Analysis"] = analysis
-        if sizing.saves:
-            facts["Assurance"] = (
-                f"{self.assurance(advised):.1%} with {advised:,} patients (the power averaged over the "
-                "gain's uncertainty)"
-            )
-        return facts
 
 
 def _enrolled(n: float) -> float:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..text.figures import round_up
 from ..text.messages import InputError, Wording, named, render
 from ..text.notes import listing
 from ..text.page import Json, Page
-from .design import read_design
-from .scenario import round_up
+from .basis import SizedPlan
 from .sizing import Sizing
 
 SIZE_COLUMNS = ["n_unadjusted", "n_adjusted", "n_recommended"]
@@ -26,8 +26,8 @@ _RESULTS = {
 }
 
 
-def vary_plan(sizing: Sizing, lists: Mapping[str, Any], wording: Wording) -> pd.DataFrame:
-    stated = vars(sizing.design)
+def vary_plan(plan: SizedPlan, lists: Mapping[str, Any], wording: Wording) -> pd.DataFrame:
+    sizing, stated = plan.sizing, vars(plan.design)
     unknown = [name for name in lists if name not in stated]
     if unknown or not lists:
         raise InputError(
@@ -41,9 +41,7 @@ def vary_plan(sizing: Sizing, lists: Mapping[str, Any], wording: Wording) -> pd.
     for combination in product(*values.values()):
         changes: Json = dict(zip(values, combination, strict=True))
         try:
-            row = _sizes(
-                Sizing(sizing.record, read_design(**stated | changes), sizing.gain, with_lower_limit=False)
-            )
+            row = _sizes(plan.basis.size(plan.design.changed(**changes), with_lower_limit=False))
         except InputError as error:
             row = {"reason": render(error.message, wording)}
         rows.append(row | changes)

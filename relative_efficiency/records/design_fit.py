@@ -20,7 +20,6 @@ from ..core.models.standardise import Standardiser, standardise
 from ..inputs.covariates import Covariates
 from ..inputs.sample import Sample
 from ..learners.series.constants import MOST_SLOPES
-from ..text.figures import in_series
 from ..text.messages import InputError, named
 from ..text.notes import Notes
 from ..trial.alternative import Alternative
@@ -55,8 +54,8 @@ class DesignFit:
         learned, covariates = None, sample.covariates
         if models.cross_fit is not None:
             learned = models.cross_fit(replace(sample, treated=None, every_column=every_column), notes)
-            assert learned.adjusts_for and learned.adjusts_for.score
-            score = learned.adjusts_for.score.held_out(covariates)
+            assert learned.learned_score is not None
+            score = learned.learned_score.held_out(covariates)
             covariates = covariates.with_no_columns().with_linear(score, ["prognostic score"])
         columns = with_design_columns(covariates, sample)
         self._sample = replace(
@@ -109,7 +108,12 @@ class DesignFit:
 def _with_gain_on_test_scale(fit: OutcomeFit, ratio: float, sample: Sample) -> Alternative:
     """Where the effect varies, the test of a ratio can gain less than the pooled variances do."""
     arms: Any = fit.alternative
-    if not arms.on_log_scale or arms.event_driven or fit.index is None or ratio > 1 - _NEGLIGIBLE_GAIN:
+    if (
+        not arms.on_log_scale
+        or fit.variances_are_the_tests
+        or fit.index is None
+        or ratio > 1 - _NEGLIGIBLE_GAIN
+    ):
         return arms
     assert fit.procedure is not None and sample.treated is not None
     index, _ = standardise(fit.index[:, None])
@@ -187,13 +191,14 @@ def _for_new_patients(fit: OutcomeFit, sample: Sample, columns: Covariates) -> O
     )
     assert fit.predict and fit.score and fit.adjusts_for
     added = ["the strata"] * bool(strata) + [_ARM] * (sample.treated is not None)
-    counted_in = f"; the columns include {in_series(added)}" if added else ""
+    basis = fit.adjusts_for.basis
     return replace(
         fit,
-        method=fit.method | {"adjustment": fit.method["adjustment"] + counted_in},
+        model=replace(fit.model, design_columns=tuple(added)),
         predict=partial(_predict, fit.predict, as_control),
         score=partial(_score, fit.score, between),
-        adjusts_for=replace(fit.adjusts_for, complete=as_control),
+        adjusts_for=replace(fit.adjusts_for, basis=basis and basis.of_first(own)),
+        learned_score=fit.learned_score and replace(fit.learned_score, complete=as_control),
         strata_slopes=len(strata),
     )
 
@@ -207,7 +212,6 @@ def _score(score: Callable[[Sample], float], complete: _Completion, sample: Samp
 
 
 def _with_learner(fit: OutcomeFit, learned: OutcomeFit, strata_slopes: int) -> OutcomeFit:
-    adjustment = f"{learned.method['adjustment']}; its score is then one covariate"
     return replace(
         fit,
         learners=learned.learners,
@@ -215,8 +219,9 @@ def _with_learner(fit: OutcomeFit, learned: OutcomeFit, strata_slopes: int) -> O
         slopes=None,
         strata_slopes=strata_slopes,
         terms=[],
-        method=fit.method | {"adjustment": adjustment},
+        model=replace(learned.model, through_its_score=True),
         score=learned.score,
         predict=learned.predict,
         adjusts_for=learned.adjusts_for,
+        learned_score=learned.learned_score,
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,14 @@ from ..core.sampling_error import Estimate, effective_size
 from ..inference.confidence_set import ConfidenceSet
 from ..inference.strategy import Inference
 from ..inputs.design_factors import Strata
+from ..inputs.fitted_columns import FittedColumns
 from ..inputs.parameters import Seed
 from ..inputs.sample import RowsUsed
 from ..text.notes import Note
-from ..trial.adjusted_columns import WITH_STRATA
 from ..trial.patient_pool import PatientPool
 from ..trial.prespecified import last_step
-from ..trial.procedure import AnalysisOptions
+from ..trial.specification import Specification
 from .outcome_fit import OutcomeFit
-
-# What a forecast across cohorts adds to the name of its estimand.
-IN_A_NEW_COHORT = ", in a new cohort"
 
 
 @dataclass(frozen=True)
@@ -38,9 +35,15 @@ class ExternalPatients:
     strata: tuple[str, ...] = ()
     treated: Array | None = None
 
-    @property
-    def missing_share(self) -> float:
-        return self.rows.missing / (self.rows.missing + len(self.weights))
+
+class FitFigures(NamedTuple):
+    """Enough of a fit to tell whether a plan was made from it."""
+
+    names: tuple[object, ...]
+    figures: tuple[float, ...]
+
+    def matches(self, other: "FitFigures") -> bool:
+        return self.names == other.names and bool(np.allclose(self.figures, other.figures, rtol=1e-9, atol=0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +53,9 @@ class FitRecord:
     outcome: OutcomeFit
     inference: Inference
     notes: tuple[Note, ...]
+    columns: FittedColumns
+    # Whether the interval is a forecast for a new cohort.
+    new_cohort: bool = False
     pool: PatientPool | None = None
     # The same estimand adjusted for the strata alone, and the result within each arm of a past trial.
     strata_alone: "FitRecord | None" = None
@@ -88,36 +94,44 @@ class FitRecord:
         return effective_size(self.patients.weights)
 
     @property
-    def method(self) -> dict[str, str]:
-        method = {**self.outcome.method, "interval": self.inference.method}
-        analysis = self.trial_analysis(AnalysisOptions())
-        return method if analysis is None else method | {"trial_analysis": analysis}
+    def title(self) -> str:
+        return f"{self.estimand}, in a new cohort" if self.new_cohort else self.estimand
 
-    def trial_analysis(self, options: AnalysisOptions) -> str | None:
-        """The analysis whose gain this is, as ``estimate_effect`` names it."""
-        procedure, columns = self.outcome.procedure, self.outcome.adjusts_for
-        return (
-            None
-            if procedure is None or columns is None
-            else procedure.describe(columns.describe() + WITH_STRATA * bool(self.patients.strata), options)
+    @property
+    def method(self) -> dict[str, str]:
+        method, planned = {**self.outcome.method, "interval": self.inference.method}, self.specification
+        return method if planned is None else method | {"trial_analysis": planned.describe()}
+
+    @property
+    def specification(self) -> Specification | None:
+        """The analysis whose gain this is, as a two-sided test of no effect. A custom estimand has none."""
+        procedure, adjusts_for = self.outcome.procedure, self.outcome.adjusts_for
+        if procedure is None or adjusts_for is None:
+            return None
+        return Specification(
+            estimand=self.estimand,
+            procedure=procedure,
+            covariates=self.columns,
+            adjusts_for=adjusts_for,
+            strata=self.patients.strata,
+            missing_outcome=self.patients.rows.missing_outcome,
+            hypothesis=procedure.hypothesis(),
         )
 
     @property
     def has_warnings(self) -> bool:
         return any(note.warning for note in self.notes)
 
-    @property
-    def gain_established(self) -> bool:
-        return self.confidence_set.hull().high < 1
-
     def with_limits(self) -> list[float]:
         hull = self.confidence_set.hull()
         return [self.estimate, hull.low, hull.high]
 
-    def is_same_fit(self, other: "FitRecord") -> bool:
-        names = [(each.estimand, each.patients.covariates, each.n_patients) for each in (self, other)]
-        figures = [[*each.with_limits(), each.variance_unadjusted] for each in (self, other)]
-        return names[0] == names[1] and bool(np.allclose(figures[0], figures[1], rtol=1e-9, atol=0))
+    @property
+    def figures(self) -> FitFigures:
+        return FitFigures(
+            (self.title, self.patients.covariates, self.n_patients),
+            (*self.with_limits(), self.variance_unadjusted),
+        )
 
     def without_models(self) -> "FitRecord":
         """A smaller copy, for a ranking or a forecast that holds many fits."""
@@ -129,6 +143,7 @@ class FitRecord:
                 score=None,
                 predict=None,
                 adjusts_for=None,
+                learned_score=None,
                 index=None,
                 residuals=None,
             ),

@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 
 from ..gain.cohorts import CohortForecast
 from ..gain.ranking import ALONE_COLUMNS, RANKING_COLUMNS
-from ..planning.advice import GENERAL_ASSUMPTIONS, STEPS_HEADING
 from ..planning.simulation import Simulation
+from ..planning.text.advice import GENERAL_ASSUMPTIONS, STEPS_HEADING
 from ..planning.trial_plan import TrialPlan
 from ..planning.variations import check_scenarios, scenarios_page
 from ..plots import plot_effect, plot_forest, plot_power, plot_scenarios, plot_sensitivity

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import TypeVar
 
-Value = TypeVar("Value")
+Shown = TypeVar("Shown")
 _MOST_EXTRA_DIGITS = 10
 
 
@@ -21,7 +21,7 @@ def as_number(value: float, extra_digits: int = 0) -> str:
     return f"{value:,.{min(max(4, whole_digits), 15) + extra_digits}g}"
 
 
-def told_apart(first: Value, second: Value, write: Callable[[Value, int], str]) -> tuple[str, str]:
+def told_apart(first: Shown, second: Shown, write: Callable[[Shown, int], str]) -> tuple[str, str]:
     for extra_digits in range(_MOST_EXTRA_DIGITS):
         if write(first, extra_digits) != write(second, extra_digits):
             return write(first, extra_digits), write(second, extra_digits)
@@ -35,3 +35,13 @@ def with_unit(number: str, unit: str | None) -> str:
 def in_series(items: list[str]) -> str:
     """Such as "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def at_time(time: float, unit: str | None) -> str:
+    """Such as "365 days", or "time 365" where the unit is not known."""
+    return f"{time:g} {unit}" if unit else f"time {time:g}"
+
+
+def round_up(size: float) -> int:
+    """To a whole number of patients or events, allowing for rounding error."""
+    return math.ceil(size - 1e-7)

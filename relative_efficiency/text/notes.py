@@ -12,7 +12,7 @@ from .messages import render
 _SILENT = ContextVar("silent", default=False)
 
 
-Topic = Literal["covariate from after baseline", "changes the plan"]
+Topic = Literal["covariate from after baseline", "changes the plan", "differs from the plan"]
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from ..core.models.standardise import standardise
 from ..inputs.covariates import Covariates, CovariateTable, take_rows
 from ..inputs.design_factors import Strata
 from ..inputs.sample import Sample
-from .adjusted_columns import AdjustedColumns
+from .specification import AdjustedColumns, ScoreColumn
 
 _MOST_ROWS = 5_000
 # A wide table keeps fewer rows, down to this many.
@@ -45,19 +45,19 @@ class PatientPool:
             None if sample.strata is None else sample.strata.take(rows),
         )
 
-    def design_and_index(self, columns: AdjustedColumns) -> tuple[Array, Array]:
+    def design_and_index(self, columns: AdjustedColumns, learner: ScoreColumn | None) -> tuple[Array, Array]:
         """The trial's standardised columns, and the part of the index that they span.
 
         The plan's gain is that of the trial's own analysis, so the outcomes must depend on what it sees.
         """
-        matrix = columns(self.covariates)
+        matrix = columns.values(self.covariates, learner)
         if self.strata is not None:
             matrix = np.column_stack([matrix, self.strata.indicators()[0]])
         design, _ = standardise(matrix)
         index = np.atleast_2d(self.index.T) if self.index is not None else matrix[:, :1].T
         spanned = np.array([fit_least_squares(design, each, self.weights).predict(design) for each in index])
         if np.ptp(spanned, axis=1).max() <= 1e-9 * np.abs(spanned).max():
-            # A fit that found nothing has no direction of its own, and any will do.
+            # Where all the slopes are 0, any column serves as the linear predictor, whose scale is set later.
             spanned[:] = (
                 design[:, 0] if design.shape[1] else np.random.default_rng(0).normal(size=len(design))
             )

@@ -1,35 +1,64 @@
-"""A finished trial's data, as its estimator prespecified that they be read."""
+"""A finished trial's data, read as its specification says. The arms play no part."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from ..core.arrays import Array
+from ..inputs.alignment import aligned_outcome
 from ..inputs.columns import NumericColumn
 from ..inputs.covariates import Covariates, CovariateTable
-from ..inputs.missing_outcomes import MissingOutcome
-from ..inputs.values import factorise
+from ..inputs.missing_outcomes import MissingOutcome, observed_rows
+from ..inputs.sample import Sample
+from ..inputs.values import Outcome, factorise
 from ..text.notes import Notes, counted
 from .procedure import TrialOutcome
+from .specification import ScoreColumn, Specification
 
 
 @dataclass(frozen=True, kw_only=True)
 class Prespecified:
-    """``outcome`` is that of the ``observed`` patients. ``columns`` may be slow, so it is called last."""
+    """``outcome`` is that of the ``observed`` patients. ``learner`` gives any score, and may be slow."""
 
-    estimand: str
+    specification: Specification
     covariates: Covariates
     outcome: TrialOutcome
     observed: Array
-    missing_outcome: MissingOutcome
-    columns: Callable[[], Array]
-    columns_in_words: str
-    terms: list[str]
-    planned_strata: list[str]
+    learner: ScoreColumn | None = None
+
+    def columns(self) -> Array:
+        return self.specification.adjusts_for.values(self.covariates, self.learner)
+
+
+def read_as_specified(
+    specification: Specification,
+    X: CovariateTable,
+    y: ArrayLike,
+    notes: Notes,
+    learner: ScoreColumn | None = None,
+) -> Prespecified:
+    covariates = specification.covariates.read_among_others(X, notes)
+    if covariates.preprocess:
+        _note_filled_gaps(covariates, notes)
+    sample, observed = with_an_outcome(covariates, aligned_outcome(X, y), specification.missing_outcome)
+    outcome = specification.procedure.read(sample, notes)
+    return Prespecified(
+        specification=specification,
+        covariates=covariates,
+        outcome=outcome,
+        observed=observed,
+        learner=learner,
+    )
+
+
+def with_an_outcome(covariates: Covariates, y: Outcome, rule: MissingOutcome) -> tuple[Sample, Array]:
+    """The patients who have an outcome, and which rows they are."""
+    sample, observed = Sample(covariates, y, np.ones(len(covariates))), observed_rows(y, rule)
+    return sample if observed.all() else sample.take(np.flatnonzero(observed)), observed
 
 
 class Prespecifier(Protocol):
@@ -57,7 +86,7 @@ def final_estimator(estimator: Any, X: ArrayLike) -> tuple[Prespecifier, ArrayLi
     return estimator, X
 
 
-def note_filled_gaps(covariates: Covariates, notes: Notes) -> None:
+def _note_filled_gaps(covariates: Covariates, notes: Notes) -> None:
     for column, values in covariates.each_column():
         gaps = int(values.isna().sum() if values.dtype.kind in "biuf" else (factorise(values)[0] < 0).sum())
         if gaps:

@@ -1,7 +1,6 @@
 """What every analysis of a two-arm trial is asked, and what it answers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,11 +10,14 @@ from scipy import stats
 from scipy.optimize import brentq
 
 from ..core.arrays import Array
+from ..inputs.sample import Sample
 from ..text.messages import InputError, named, setting
 from ..text.notes import Notes
 from ..text.parameter_checks import check_choice
+from ..text.references import Reference
 from .alternative import LARGEST_SHIFT
 from .batch import TrialBatch
+from .hypothesis import Hypothesis
 
 RiskTest = Literal["wald", "score"]
 FEWEST_IN_ARM = 3
@@ -123,7 +125,7 @@ class WaldFit(EffectFit):
 
 
 class Procedure(ABC):
-    """An estimator of the treatment effect, with its test."""
+    """An estimator of the treatment effect, with its test. Each is a frozen dataclass of plain values."""
 
     @property
     def is_ratio(self) -> bool:
@@ -143,18 +145,25 @@ class Procedure(ABC):
         """Whether it adjusts by least squares, whatever the outcome."""
         return False
 
-    @property
     @abstractmethod
-    def arm_quantity(self) -> str:
-        """What each arm's value is."""
+    def arm_quantity(self, unit: str | None = None) -> str:
+        """What each arm's value is. ``unit`` is that of any time."""
+
+    @abstractmethod
+    def read(self, sample: Sample, notes: Notes) -> "TrialOutcome":
+        """A finished trial's y, read as planned. Where it cannot be, a note says how it differs."""
 
     @abstractmethod
     def analyse(self, trials: TrialBatch, options: AnalysisOptions) -> EffectFit:
         """With no columns in the design, this is the unadjusted analysis."""
 
     @abstractmethod
-    def describe(self, columns: str, options: AnalysisOptions) -> str:
-        """The adjusted analysis in a sentence, with its source."""
+    def describe(self, columns: str, options: AnalysisOptions, unit: str | None) -> str:
+        """The adjusted analysis in a few sentences."""
+
+    @abstractmethod
+    def sources(self, options: AnalysisOptions) -> list[Reference]:
+        """The works that :meth:`describe` cites."""
 
     @abstractmethod
     def describe_unadjusted(self) -> str:
@@ -168,9 +177,9 @@ class Procedure(ABC):
         """Refuse a trial that has no estimate, naming the cause."""
         return
 
-    def name_effect(self, estimand: str) -> str:
-        """The effect as a protocol would name it, from the estimator's own name for it."""
-        return estimand
+    def name_effect(self, unit: str | None) -> str | None:
+        """The effect as a protocol would name it, where the estimator's own name will not do."""
+        return None
 
     def describe_missing(self, rule: str) -> str:
         """How patients with no outcome are analysed, under this value of ``missing_outcome``."""
@@ -204,6 +213,10 @@ class Procedure(ABC):
                 f"not binary. Leave {named('test')} out."
             )
 
+    def hypothesis(self) -> Hypothesis:
+        """The two-sided test of no effect."""
+        return Hypothesis(null=self.null, log_scale=self.is_ratio)
+
     def on_test_scale(self, effect: float) -> float:
         return float(np.log(effect)) if self.is_ratio else effect
 
@@ -219,11 +232,10 @@ def refuse_arm_with_no_events(events: Array, trial: TrialBatch, difference: str)
 
 @dataclass(frozen=True)
 class TrialOutcome:
-    """y in the parts that its procedure takes. ``levels`` are all that were declared, lowest first."""
+    """y in the parts that its procedure takes. The last axis of each part is the patient."""
 
     procedure: Procedure
     parts: tuple[Array, ...]
-    levels: list[Hashable] | None = None
 
 
 def too_many_columns(columns: int, patients: int) -> bool:

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array
-from .alternative import Pair, Sampler
+from ..core.two_arms import ByArm
+from .alternative import Sampler
 from .batch import TrialBatch
-from .procedure import FEWEST_IN_ARM, AnalysisOptions, Procedure
+from .procedure import FEWEST_IN_ARM
 from .randomisation import permuted_blocks, randomise
+from .specification import Specification
 
 # A batch's design holds about this many numbers, so that it stays in the processor's cache.
 _CELLS_PER_BATCH = 2**18
@@ -24,19 +26,15 @@ class TrialSimulator:
     not another patient's. That scales the regression, and keeps the arm's distribution.
     """
 
-    procedure: Procedure
-    options: AnalysisOptions
+    specification: Specification
     design: Array
     shares: Array
     strata: Array | None
     samplers: tuple[Sampler, Sampler]
-    retained: Pair
+    retained: ByArm[float]
     enrolled: int
     analysed: int
     allocation: float
-    boundary: float
-    direction: float
-    tail: float
     seed: int
 
     @cached_property
@@ -81,10 +79,11 @@ class TrialSimulator:
         ]
 
     def _rejected_and_failed(self, batch: TrialBatch) -> tuple[int, int]:
-        fit = self.procedure.analyse(batch, self.options)
+        planned, hypothesis = self.specification, self.specification.hypothesis
+        fit = planned.procedure.analyse(batch, planned.options)
         large_enough = batch.arm_sizes.min(axis=1) >= FEWEST_IN_ARM
-        statistic = np.where(large_enough, fit.statistic(self.boundary), np.nan)
-        rejected = self.direction * statistic > fit.critical(self.tail)
+        statistic = np.where(large_enough, fit.statistic(hypothesis.tested_value), np.nan)
+        rejected = hypothesis.direction * statistic > fit.critical(hypothesis.tail)
         return int(rejected.sum()), int(np.isnan(statistic).sum())
 
     def _rows(self, rng: np.random.Generator, patients: int) -> Array:

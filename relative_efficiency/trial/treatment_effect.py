@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.two_arms import ByArm
 from ..text.figures import as_number, as_percent, told_apart
 from ..text.notes import Note, listing
 from ..text.page import Json, Page, Printable, percent_level
-from .procedure import AnalysisOptions, Procedure
+from .hypothesis import Hypothesis
+from .specification import Specification
 
 _FIGURES = (
     "estimate",
@@ -46,31 +48,26 @@ class EffectEstimate:
 
 @dataclass(frozen=True, kw_only=True)
 class TrialContext:
-    """What was analysed, and how. Pairs have the control arm first, and ``side`` is 0 for two sides."""
+    """What was analysed, and how. ``arm_values`` names the quantity that is given for each arm."""
 
-    estimand: str
-    procedure: Procedure
-    options: AnalysisOptions
-    method: str
+    specification: Specification
     arm_values: str
-    margin: float | None
-    alpha: float
-    side: int
-    randomised: tuple[int, int]
-    missing: tuple[int, int]
-    covariates: list[str]
-    terms: list[str]
-    strata: list[str]
+    randomised: ByArm[int]
+    missing: ByArm[int]
     notes: tuple[Note, ...]
     call: str
 
     @property
-    def confidence_level(self) -> float:
-        return round(1 - self.alpha * (2 if self.side else 1), 12)
+    def hypothesis(self) -> Hypothesis:
+        return self.specification.hypothesis
 
     @property
-    def boundary(self) -> float:
-        return self.procedure.null if self.margin is None else self.margin
+    def covariates(self) -> list[str]:
+        return self.specification.covariates.titles
+
+    @property
+    def terms(self) -> list[str]:
+        return list(self.specification.adjusts_for.terms)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -106,7 +103,7 @@ class TreatmentEffect(Printable, EffectEstimate):
     @property
     def method(self) -> str:
         """The analysis in a sentence, with its source."""
-        return self.context.method
+        return self.context.specification.describe()
 
     def to_frame(self) -> pd.DataFrame:
         """A row for the adjusted analysis, and one for the unadjusted."""
@@ -116,33 +113,37 @@ class TreatmentEffect(Printable, EffectEstimate):
 
     def to_dict(self) -> Json:
         """The figures, the method and the notes, as plain Python values that ``json`` can write."""
-        context, arms = self.context, ("control", "treated")
+        context, hypothesis = self.context, self.context.hypothesis
         return {
-            "estimand": context.estimand,
+            "estimand": context.specification.estimand,
             **super().to_dict(),
             "unadjusted": self.unadjusted.to_dict(),
             "relative_efficiency": self.relative_efficiency,
-            "confidence_level": context.confidence_level,
-            "margin": None if context.margin is None else float(context.margin),
-            "alpha": float(context.alpha),
-            "sides": 1 if context.side else 2,
-            **vars(context.options),
+            "confidence_level": hypothesis.confidence_level,
+            "margin": hypothesis.margin,
+            "alpha": hypothesis.alpha,
+            "sides": hypothesis.sides,
+            **vars(context.specification.options),
             "arm_values": context.arm_values,
             "n_patients": sum(context.randomised),
-            "randomised": dict(zip(arms, context.randomised, strict=True)),
-            "missing_outcomes": dict(zip(arms, context.missing, strict=True)),
+            "randomised": context.randomised._asdict(),
+            "missing_outcomes": context.missing._asdict(),
             "covariates": context.covariates,
             "terms": context.terms,
-            "strata": context.strata,
+            "strata": list(context.specification.strata),
             "answer": self._answer(),
-            "method": context.method,
+            "method": self.method,
             "notes": [str(note) for note in context.notes],
             "warnings": sorted({note.warning.__name__ for note in context.notes if note.warning}),
         }
 
     def page(self) -> Page:
-        context, procedure = self.context, self.context.procedure
-        interval = f"{percent_level(context.confidence_level)} interval"
+        context, hypothesis, procedure = (
+            self.context,
+            self.context.hypothesis,
+            self.context.specification.procedure,
+        )
+        interval = f"{percent_level(hypothesis.confidence_level)} interval"
         table = [
             [
                 "Analysis",
@@ -160,22 +161,22 @@ class TreatmentEffect(Printable, EffectEstimate):
         )
         control, treated = told_apart(self.control, self.treated, _arm_value)
         sides = (
-            f"one-sided, for an effect {'above' if context.side > 0 else 'below'}"
-            if context.side
-            else "two-sided, against"
+            f"one-sided, for an effect {hypothesis.side}" if hypothesis.sides == 1 else "two-sided, against"
         )
         facts = {
             "Arms": f"{context.arm_values}: {control} on control, {treated} on treatment",
-            "Patients": f"{context.randomised[0]:,} on control, {context.randomised[1]:,} on treatment",
-            "Test": f"{sides} {context.boundary:g}, at alpha {context.alpha:g}",
+            "Patients": (
+                f"{context.randomised.control:,} on control, {context.randomised.treated:,} on treatment"
+            ),
+            "Test": f"{sides} {hypothesis.boundary:g}, at alpha {hypothesis.alpha:g}",
             "Efficiency": f"the adjusted variance is {self.relative_efficiency:.3f} of the unadjusted",
             "Covariates": listing(context.covariates, 30),
-            **({"Strata": listing(context.strata)} if context.strata else {}),
-            "Method": context.method,
+            **({"Strata": listing(context.specification.strata)} if context.specification.strata else {}),
+            "Method": self.method,
             "Unadjusted": procedure.describe_unadjusted(),
         }
         return Page(
-            f"Treatment effect: {context.estimand}",
+            f"Treatment effect: {context.specification.estimand}",
             self._answer(),
             table,
             facts,
@@ -184,24 +185,25 @@ class TreatmentEffect(Printable, EffectEstimate):
         )
 
     def _answer(self) -> str:
-        context = self.context
+        hypothesis = self.context.hypothesis
         p_value = _p_value(self.p_value)
         figures = (
-            f"{as_number(self.estimate)} ({percent_level(context.confidence_level)} interval "
+            f"{as_number(self.estimate)} ({percent_level(hypothesis.confidence_level)} interval "
             f"{as_number(self.low)} to {as_number(self.high)}; p "
             f"{p_value if p_value[0] == '<' else f'= {p_value}'})"
         )
         value = (
-            f"{context.boundary:g}, the value for no effect"
-            if context.margin is None
-            else f"the margin of {context.margin:g}"
+            f"{hypothesis.boundary:g}, the value for no effect"
+            if hypothesis.margin is None
+            else f"the margin of {hypothesis.margin:g}"
         )
-        if self.p_value < context.alpha:
+        if self.p_value < hypothesis.alpha:
             finding = f"It is shown to be {'above' if self.statistic > 0 else 'below'} {value}."
         else:
-            finding = f"It is not shown to {('differ from', 'be above', 'be below')[context.side]} {value}."
+            claim = "differ from" if hypothesis.sides == 2 else f"be {hypothesis.side}"
+            finding = f"It is not shown to {claim} {value}."
         return (
-            f"Adjusted for the covariates, the {context.procedure.name_effect(context.estimand)}, treated "
+            f"Adjusted for the covariates, the {self.context.specification.name_effect()}, treated "
             f"against control, is {figures}. {finding}"
         )
 

@@ -7,6 +7,7 @@ from pytest import approx
 from scipy import stats
 
 from relative_efficiency import AverageTreatmentEffect, RateRatio, RiskDifference, TrialCensoring, datasets
+from relative_efficiency.core.two_arms import IN_FULL
 from relative_efficiency.inference.new_cohort import NewCohort
 
 Z = stats.norm.isf(0.025)
@@ -68,7 +69,7 @@ def test_the_true_slope_gives_the_gain_that_is_fitted_under_heavy_censoring():
     x = rng.choice([-1.0, 1.0], 40_000)
     y = pd.DataFrame({"time": rng.exponential(np.exp(-x)), "event": True})
     fitted = RiskDifference(horizon=1, trial_censoring=TrialCensoring(dropout_rate=2.5)).fit(x[:, None], y)
-    gain = fitted.record_.outcome.alternative.gain(1.0, 0.0, 0.5, (1.0, 1.0))
+    gain = fitted.record_.outcome.alternative.gain(1.0, 0.0, 0.5, IN_FULL)
     assert gain == approx(1 - fitted.relative_efficiency_, abs=0.012)
 
 

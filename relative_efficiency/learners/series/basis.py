@@ -4,9 +4,9 @@ Each is a function of standardised columns that an affine change of a covariate 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, product
-from typing import NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -22,11 +22,12 @@ from .constants import (
 )
 
 
-class Factor(NamedTuple):
+@dataclass(frozen=True, order=True)
+class Factor:
     """A function of one column or, where there are ``slopes``, of the linear start's prognostic score."""
 
     column: int
-    kind: str = "linear"
+    kind: Literal["linear", "power", "bend", "step"] = "linear"
     parameter: float = 1.0
     slopes: tuple[float, ...] = ()
 
@@ -131,7 +132,7 @@ def steps_beside(term: Term, design: Array) -> list[Term]:
     cuts = np.append(left - distances[distances >= 8], right + distances[distances >= 8])
     cuts = cuts[(cuts > 0) & (cuts < len(ordered))]
     knots = np.unique((ordered[cuts - 1] + ordered[cuts]) / 2)
-    return [Term((factor._replace(parameter=float(knot)),)) for knot in knots]
+    return [Term((replace(factor, parameter=float(knot)),)) for knot in knots]
 
 
 def _winsorised(column: int) -> Factor:

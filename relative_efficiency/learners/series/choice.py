@@ -8,6 +8,7 @@ from ...core.models.poisson import fit_poisson
 from ...core.sampling_error import effective_size
 from ...inputs.covariates import Covariates
 from ...text.notes import Notes
+from ..formula import Basis
 from ..score_models import InSample, ScoreModel, Target
 from .constants import MOST_ROWS_COMPARED
 from .least_squares import LinearSeries
@@ -18,7 +19,7 @@ from .proportional_odds import OrdinalSeries
 class SeriesOfEitherLink(ScoreModel):
     """Least squares, unless a log link fits better both at the start and once each has its terms."""
 
-    has_terms = True
+    has_terms = uses_series = True
 
     def fit(self, covariates: Covariates, target: Target, weights: Array, notes: Notes) -> InSample:
         linear, linear_notes = LinearSeries(search=True), Notes()
@@ -39,13 +40,14 @@ class SeriesOfEitherLink(ScoreModel):
         # The trial fits a linear model, which cannot follow the log link by itself.
         self.beyond_its_terms = self.chosen is not linear
         self.slopes, self.description = self.chosen.slopes, self.chosen.description
+        self.formal_name = self.chosen.formal_name
         return view
 
     def predict(self, covariates: Covariates) -> Array:
         return self.chosen.predict(covariates)
 
-    def term_columns(self, covariates: Covariates) -> Array:
-        return self.chosen.term_columns(covariates)
+    def basis(self) -> Basis:
+        return self.chosen.basis()
 
     def written_out(self) -> list[str]:
         return self.chosen.written_out()

@@ -15,12 +15,13 @@ from ...exceptions import ConvergenceWarning, SeparationWarning
 from ...inputs.covariates import Covariates
 from ...inputs.follow_up import FollowUp
 from ...text.notes import Notes, listing
+from ..formula import Basis
 from ..score_models import Model
 from .basis import extend
 from .constants import EVENTS_FOR_LEVERAGE, EVENTS_PER_COLUMN, EVENTS_PER_SLOPE, EVENTS_PER_SLOPE_FOR_LEVERAGE
 from .linear_start import linear_start, note_thin_data
 from .search import Selection, Step, select_terms
-from .wording import describe_series, write_terms, write_waves
+from .wording import describe_series, name_series, write_terms, write_waves
 
 
 class SurvivalModel(Model):
@@ -55,7 +56,7 @@ class KaplanMeier(SurvivalModel):
 
 
 class CoxSeries(SurvivalModel):
-    has_terms = True
+    has_terms = uses_series = True
 
     def __init__(self, horizon: float) -> None:
         self.horizon = horizon
@@ -89,6 +90,7 @@ class CoxSeries(SurvivalModel):
         self.period_breaks = risk_sets.period_breaks()
         self.slopes = len(fit.slopes)
         self.description = describe_series("Cox regression", self.start.names, self.terms, True)
+        self.formal_name = name_series("Cox regression", self.start.names, self.terms)
         # With thousands of events, and hundreds for each slope, no one patient moves the model much.
         if self.slopes and events < max(EVENTS_FOR_LEVERAGE, EVENTS_PER_SLOPE_FOR_LEVERAGE * self.slopes):
             self.sensitivity = CoxSensitivity(fit, extend(design, self.terms))
@@ -96,8 +98,8 @@ class CoxSeries(SurvivalModel):
     def columns_fitted(self, covariates: Covariates) -> Array:
         return extend(self.start(covariates), self.terms)
 
-    def term_columns(self, covariates: Covariates) -> Array:
-        return self.columns_fitted(covariates)
+    def basis(self) -> Basis:
+        return self.start.basis(self.terms)
 
     def survival(self, covariates: Covariates, times: Array) -> Array:
         return self.curves.survival(self.columns_fitted(covariates), times)

@@ -11,12 +11,13 @@ from ...core.models.leverage import Leverage
 from ...core.variance_ratio import floored
 from ...inputs.covariates import Covariates
 from ...text.notes import Notes
+from ..formula import Basis
 from ..score_models import InSample, ScoreModel, Target
 from .basis import Term, extend
 from .constants import EVENTS_PER_SLOPE, PATIENTS_PER_COLUMN, PATIENTS_PER_SLOPE_FOR_LEVERAGE
 from .linear_start import linear_start, note_thin_data
 from .search import Step, select_terms
-from .wording import describe_series, write_terms
+from .wording import describe_series, name_series, write_terms
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class LinearSeries(ScoreModel):
     identity_link = has_terms = True
 
     def __init__(self, search: bool) -> None:
-        self.search = search
+        self.search = self.uses_series = search
 
     def fit(self, covariates: Covariates, target: Target, weights: Array, notes: Notes) -> InSample:
         design, self.start = linear_start(covariates, weights, notes)
@@ -90,6 +91,7 @@ class LinearSeries(ScoreModel):
         )
         self.slopes = columns + len(self.series.terms)
         self.description = describe_series("least squares", self.start.names, self.series.terms, self.search)
+        self.formal_name = name_series("least squares", self.start.names, self.series.terms)
         # With thousands of patients for each slope, no leverage moves the interval.
         leverage = (
             Leverage.of(extend(design, self.series.terms), weights)
@@ -106,8 +108,8 @@ class LinearSeries(ScoreModel):
     def predict(self, covariates: Covariates) -> Array:
         return self.series.predict(self.start(covariates))
 
-    def term_columns(self, covariates: Covariates) -> Array:
-        return extend(self.start(covariates), self.series.terms)
+    def basis(self) -> Basis:
+        return self.start.basis(self.series.terms)
 
     def written_out(self) -> list[str]:
         return write_terms(self.start, self.series.terms)

@@ -1,6 +1,9 @@
 """The linear design from which the series and the working models start."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ...core.arrays import Array
 from ...core.models.standardise import Standardiser, standardise
@@ -9,6 +12,8 @@ from ...exceptions import SmallSampleWarning
 from ...inputs.covariates import Covariates, Encoding
 from ...text.messages import InputError, named, setting
 from ...text.notes import Notes, counted, listing
+from ..formula import Basis
+from .basis import Factor, Term
 from .constants import MOST_SLOPES, RESIDUAL_SHARE
 
 _REMEDY = (
@@ -40,6 +45,28 @@ class LinearStart:
 
     def __call__(self, covariates: Covariates) -> Array:
         return self.standardiser(covariates.numbers())
+
+    def basis(self, terms: Sequence[Term] = ()) -> Basis:
+        """The same terms over all the encoded columns, of which this start may have left some out."""
+        kept, scales = self.standardiser.kept, self.standardiser.scale.copy()
+        scales[self.standardiser.constant] = 1.0
+
+        def over_all(factor: Factor) -> Factor:
+            if factor.slopes:
+                return replace(factor, slopes=tuple(self.among_all(np.array(factor.slopes)).tolist()))
+            return replace(factor, column=int(kept[factor.column]))
+
+        return Basis(
+            tuple(self.standardiser.centre.tolist()),
+            tuple(scales.tolist()),
+            tuple(Term(tuple(map(over_all, term.factors))) for term in terms),
+        )
+
+    def among_all(self, slopes: Array) -> Array:
+        """Slopes of the first columns that were kept, with 0 for every other encoded column."""
+        padded = np.zeros(len(self.standardiser.centre))
+        padded[self.standardiser.kept[: len(slopes)]] = slopes
+        return padded
 
 
 def linear_start(covariates: Covariates, weights: Array, notes: Notes) -> tuple[Array, LinearStart]:

@@ -13,12 +13,13 @@ from ...core.variance_ratio import floored
 from ...exceptions import ConvergenceWarning, SeparationWarning
 from ...inputs.covariates import Covariates
 from ...text.notes import Notes, listing
+from ..formula import Basis
 from ..score_models import InSample, ScoreModel, Target
 from .basis import Term, extend
 from .constants import EVENTS_PER_COLUMN, EVENTS_PER_SLOPE, PATIENTS_PER_COLUMN
 from .linear_start import linear_start, note_thin_data
 from .search import Step, select_terms
-from .wording import describe_series, write_terms
+from .wording import describe_series, name_series, write_terms
 
 
 class LogLinearSeries(ScoreModel):
@@ -27,7 +28,8 @@ class LogLinearSeries(ScoreModel):
     has_terms = True
 
     def __init__(self, search: bool, name: str = "Poisson regression") -> None:
-        self.search, self.name = search, name
+        self.search = self.uses_series = search
+        self.name = name
 
     def fit(self, covariates: Covariates, target: Target, weights: Array, notes: Notes) -> InSample:
         design, self.start = linear_start(covariates, weights, notes)
@@ -56,6 +58,7 @@ class LogLinearSeries(ScoreModel):
         # An exponential must not run away on a new patient far outside these.
         self.highest = float(np.log((fit.means / exposure).max())) + 1
         self.description = describe_series(self.name, self.start.names, self.terms, self.search)
+        self.formal_name = name_series(self.name, self.start.names, self.terms)
 
         residuals, leverage = counts - fit.means, Leverage.of(design, weights, fit.means)
         centred = counts - exposure * (weights @ counts) / (weights @ exposure)
@@ -72,8 +75,8 @@ class LogLinearSeries(ScoreModel):
         predictor = self.parameters[0] + extend(self.start(covariates), self.terms) @ self.parameters[1:]
         return np.exp(np.minimum(predictor, self.highest))
 
-    def term_columns(self, covariates: Covariates) -> Array:
-        return extend(self.start(covariates), self.terms)
+    def basis(self) -> Basis:
+        return self.start.basis(self.terms)
 
     def written_out(self) -> list[str]:
         return write_terms(self.start, self.terms)

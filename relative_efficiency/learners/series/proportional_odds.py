@@ -16,6 +16,7 @@ from ...core.variance_ratio import degrees_of_freedom_factor
 from ...exceptions import ConvergenceWarning, SeparationWarning
 from ...inputs.covariates import Covariates
 from ...text.notes import Notes, counted, listing
+from ..formula import Basis
 from ..score_models import InSample, ScoreModel, Target
 from .basis import Term, extend
 from .constants import (
@@ -28,7 +29,7 @@ from .constants import (
 from .least_squares import SeriesFit, fit_series
 from .linear_start import linear_start, note_thin_data
 from .search import Step, select_terms
-from .wording import describe_series, write_term, write_terms
+from .wording import describe_series, name_series, write_term, write_terms
 
 
 class OrdinalSeries(ScoreModel):
@@ -37,7 +38,7 @@ class OrdinalSeries(ScoreModel):
     has_terms = True
 
     def __init__(self, search: bool, penalise_separation: bool) -> None:
-        self.search = search
+        self.search = self.uses_series = search
         self.penalise_separation = penalise_separation
 
     def fit(self, covariates: Covariates, target: Target, weights: Array, notes: Notes) -> InSample:
@@ -86,11 +87,12 @@ class OrdinalSeries(ScoreModel):
         self.beyond_its_terms = self.correction is not None
         added = self.terms + (self.correction.terms if self.correction else [])
         kind = "logistic regression" if len(scores) == 2 else "proportional odds"
-        self.description = describe_series(kind, self.start.names, added, self.search)
+        corrected = ", with a least-squares correction to the mean score" if self.correction else ""
+        self.description = describe_series(kind, self.start.names, added, self.search) + corrected
+        self.formal_name = name_series(kind, self.start.names, added) + corrected
         if self.correction:
             self.slopes += max(len(self.correction.terms), 1)
             optimism *= degrees_of_freedom_factor(size, self.slopes, len(names))
-            self.description += ", with a least-squares correction to the mean score"
         # The model is of P(Y <= k), so its slopes point away from a higher outcome.
         predictor = -model.problem.design @ model.parameters[len(self.steps) :]
         return InSample(
@@ -113,8 +115,8 @@ class OrdinalSeries(ScoreModel):
             else prediction
         )
 
-    def term_columns(self, covariates: Covariates) -> Array:
-        return extend(self.start(covariates), self.terms)
+    def basis(self) -> Basis:
+        return self.start.basis(self.terms)
 
     def written_out(self) -> list[str]:
         lines = write_terms(self.start, self.terms)

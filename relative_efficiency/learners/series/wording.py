@@ -23,6 +23,13 @@ def describe_series(start: str, names: list[str], terms: list[Term], searched: b
     return f"{model}; the series added {counted(len(terms), 'term')} ({added})"
 
 
+def name_series(start: str, names: list[str], terms: list[Term]) -> str:
+    further = (
+        f" and {counted(len(terms), 'further term')}, chosen by forward selection with BIC" if terms else ""
+    )
+    return f"{start} on {counted(len(names), 'column')}{further}"
+
+
 def write_terms(start: LinearStart, terms: Sequence[Term]) -> list[str]:
     """The linear columns and then the added terms, each as a formula in the covariates' own units."""
     fills = {

@@ -1,7 +1,8 @@
 """Risks at a horizon and restricted means: Kaplan-Meier, and the paper's doubly robust estimator.
 
-An arm's mean cost is ``sum_u a_u (1 - S(t_u))``. With S and h a patient's survival and hazard in a Cox model,
-G the arm's chance of being uncensored, and l the least-squares leverage, the patient's pseudo-outcome is::
+An event costs a patient 1 for a risk, and the time that was left to the horizon for a restricted mean. An
+arm's mean cost is ``sum_u a_u (1 - S(t_u))``. With S and h a patient's survival and hazard in a Cox model, G
+the arm's chance of being uncensored, and l the least-squares leverage, the patient's pseudo-outcome is::
 
     sum_u a_u (1 - S_u) + 1{A = a} / (pi_a (1 - l)) sum_u m_u (dN_u - h_u Y_u) / G_u
     m_u = sum_{v >= u} a_v S_v / S_u
@@ -10,20 +11,25 @@ With the arm's own Kaplan-Meier curve as the model, its mean is the Kaplan-Meier
 part is summed on a grid, and added to that exact estimate.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
-import pandas as pd
 
 from ...core.arrays import Array, blocks
 from ...core.models.arm_model import arm_leverages
 from ...core.models.cox import CoxFit, RiskSets
 from ...core.time_grid import TimeGrid, make_grid, surrounding_visits
+from ...core.two_arms import ByArm
+from ...text.figures import at_time
 from ...text.messages import InputError, named, setting
+from ...text.references import LI_LI_LUEDTKE, Reference
 from ...trial.batch import TrialBatch
-from ...trial.procedure import AnalysisOptions, Diagnostics, Procedure, WaldFit, refuse_arm_with_no_events
+from ...trial.procedure import AnalysisOptions, Diagnostics, WaldFit, refuse_arm_with_no_events
 from ...trial.standardisation import describe_variance, reference_freedom, residual_multipliers, std_errors
+from .reading import read_visits
+from .time_to_event import TimeToEvent
 from .variances import hazards
 
 # A finer grid moves an estimate by under 2% of its standard error (tests/trial/test_survival_analyses.py).
@@ -32,25 +38,37 @@ _LARGEST_HAZARD = 300.0
 # Log hazards this far apart mean that some patients are predicted to have no event at all.
 _SEPARATED_LOG_RISK = 12.0
 
+HorizonEffect = Literal["risk difference", "relative risk", "restricted mean"]
+
 
 @dataclass(frozen=True, kw_only=True)
-class HorizonContrast(Procedure):
-    """``event_cost`` is what an event loses a patient, and ``effect`` compares the arms' mean costs."""
+class HorizonContrast(TimeToEvent):
+    """``time_grid`` is the spacing or the times of the visits at which events are seen."""
 
+    contrast: HorizonEffect
     horizon: float
-    visits: Array | None
-    event_cost: Callable[[Array, float], Array]
-    effect: Callable[[float, float], float]
-    log_scale: bool
-    in_time: bool
+    time_grid: float | tuple[float, ...] | None = None
 
     @property
     def is_ratio(self) -> bool:
-        return self.log_scale
+        return self.contrast == "relative risk"
 
     @property
-    def arm_quantity(self) -> str:
-        return f"{'restricted mean to' if self.in_time else 'risk by'} time {self.horizon:g}"
+    def in_time(self) -> bool:
+        """Whether an arm is stated as its event-free time, and not as its risk."""
+        return self.contrast == "restricted mean"
+
+    @cached_property
+    def visits(self) -> Array | None:
+        return read_visits(self.time_grid, self.horizon)
+
+    def effect(self, costs: ByArm[float]) -> float:
+        if self.is_ratio:
+            return costs.treated / costs.control
+        return costs.control - costs.treated if self.in_time else costs.treated - costs.control
+
+    def arm_quantity(self, unit: str | None = None) -> str:
+        return f"{'restricted mean to' if self.in_time else 'risk by'} {at_time(self.horizon, unit)}"
 
     def analyse(self, trials: TrialBatch, options: AnalysisOptions) -> WaldFit:
         time, event = self._as_seen(*trials.outcome)
@@ -91,36 +109,31 @@ class HorizonContrast(Procedure):
             raise InputError(
                 f"There is no event before {setting('horizon', self.horizon)}. Check the event codes."
             )
-        if self.log_scale:
+        if self.is_ratio:
             refuse_arm_with_no_events(events, trial, named("RiskDifference"))
 
-    def describe_missing(self, rule: str) -> str:
-        return "A patient who is lost will be censored at the last time known to be free of the event."
-
-    def name_effect(self, estimand: str) -> str:
-        return (
-            f"difference in {estimand.replace(' to ', ' up to time ')}"
-            if estimand.startswith("restricted")
-            else estimand
-        )
+    def name_effect(self, unit: str | None) -> str:
+        if self.in_time:
+            return f"difference in restricted mean survival time up to {at_time(self.horizon, unit)}"
+        return f"{self.contrast} at {at_time(self.horizon, unit)}"
 
     def possible_effects(self) -> tuple[float, float]:
         most = self.horizon if self.in_time else 1.0
-        return super().possible_effects() if self.log_scale else (-most, most)
+        return super().possible_effects() if self.is_ratio else (-most, most)
 
-    def describe(self, columns: str, options: AnalysisOptions) -> str:
+    def describe(self, columns: str, options: AnalysisOptions, unit: str | None) -> str:
         visits = "" if self.visits is None else " An event counts at the visit that follows it."
         return (
-            f"The doubly robust (augmented Kaplan-Meier) estimator of each arm's {self.arm_quantity}, from "
-            f"a Cox model on the arm and {columns}, with {options.slopes_in_words} (Li, Li and Luedtke). "
-            f"Inference uses {describe_variance(options)}.{visits}"
+            f"The doubly robust (augmented Kaplan-Meier) estimator of each arm's {self.arm_quantity(unit)}, "
+            f"from a Cox model on the arm and {columns}, with {options.slopes_in_words} (Li, Li and "
+            f"Luedtke). Inference uses {describe_variance(options)}.{visits}"
         )
+
+    def sources(self, options: AnalysisOptions) -> list[Reference]:
+        return [LI_LI_LUEDTKE]
 
     def describe_unadjusted(self) -> str:
         return "the same contrast of the arms' Kaplan-Meier curves"
-
-    def as_y(self, outcome: tuple[Array, ...]) -> pd.DataFrame:
-        return pd.DataFrame({"time": outcome[0], "event": outcome[1]})
 
     def _reaches(self, trials: TrialBatch) -> Array:
         """Whether each arm has someone followed to the horizon, or a curve that has reached 0."""
@@ -138,7 +151,8 @@ class HorizonContrast(Procedure):
     def area_weights(self, times: Array) -> Array:
         """``a_u``: how much more an event costs at each time than at the next."""
         last_known_free = times if self.visits is None else surrounding_visits(times, self.visits)[0]
-        return -np.diff(self.event_cost(last_known_free, self.horizon), append=0.0)
+        costs = self.horizon - last_known_free if self.in_time else np.ones(len(times))
+        return -np.diff(costs, append=0.0)
 
     def _kaplan_meier(self, patients: "_Patients", grid: TimeGrid) -> tuple[Array, Array]:
         """Each arm's mean cost, and the patients' influence on it."""
@@ -177,11 +191,11 @@ class HorizonContrast(Procedure):
         return (costs, influence), separated
 
     def _with_gradient(self, costs: Array) -> tuple[float, Array]:
-        if self.log_scale and costs.min() <= 0:
+        if self.is_ratio and costs.min() <= 0:
             return np.nan, np.zeros(2)
 
         def effect(both: Array) -> float:
-            return self.on_test_scale(self.effect(both[1], both[0]))
+            return self.on_test_scale(self.effect(ByArm(*both)))
 
         steps = 1e-5 * np.where(costs > 0, costs, 1.0)
         return effect(costs), np.array(

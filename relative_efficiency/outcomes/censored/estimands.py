@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...core.contrasts import Contrast, MeanScoreContrast, RiskRatioContrast
 from .estimator_bases import RiskEstimator, SurvivalEstimator
 
@@ -53,15 +52,13 @@ class RiskDifference(RiskEstimator):
     True
     """
 
+    _contrast = "risk difference"
+
     def _estimand(self) -> str:
         return f"risk difference{self._when()}"
 
     def _binary_contrast(self) -> Contrast:
         return MeanScoreContrast(np.array([0.0, 1.0]))
-
-    @staticmethod
-    def _effect(treated: float, control: float) -> float:
-        return treated - control
 
 
 class RelativeRisk(RiskEstimator):
@@ -96,17 +93,13 @@ class RelativeRisk(RiskEstimator):
     True
     """
 
-    _log_scale = True
+    _contrast = "relative risk"
 
     def _estimand(self) -> str:
         return f"relative risk{self._when()}"
 
     def _binary_contrast(self) -> Contrast:
         return RiskRatioContrast()
-
-    @staticmethod
-    def _effect(treated: float, control: float) -> float:
-        return treated / control
 
 
 class RestrictedMeanSurvivalTime(SurvivalEstimator):
@@ -139,14 +132,7 @@ class RestrictedMeanSurvivalTime(SurvivalEstimator):
     True
     """
 
-    _in_time = True
+    _contrast = "restricted mean"
 
     def _estimand(self) -> str:
         return f"restricted mean survival time to {self.horizon:g}"
-
-    def _event_cost(self, last_known_free: Array, horizon: float) -> Array:
-        return horizon - last_known_free
-
-    @staticmethod
-    def _effect(treated: float, control: float) -> float:
-        return control - treated

@@ -2,17 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...base import RelativeEfficiencyEstimator
-from ...core.arrays import Array
 from ...core.contrasts import Contrast
 from ...inference.choice import StrategyChoice
 from ...inference.working_model_trials import Trials
-from ...inputs.follow_up import read_follow_up
 from ...inputs.missing_outcomes import MissingOutcome
 from ...inputs.parameters import (
     Adjustment,
@@ -27,23 +26,21 @@ from ...records.outcome_fit import OutcomeFit
 from ...text.messages import InputError, named, setting
 from ...text.notes import Notes, listing
 from ...text.parameter_checks import check_choice
-from ...trial.procedure import TrialOutcome
+from ...trial.procedure import Procedure, TrialOutcome
 from ..levels.fit import score_levels
-from ..levels.reading import read_levels
+from ..levels.reading import PlannedLevels, read_levels
 from ..means.estimands import scored_analysis
 from ..means.fit import ScoredOutcome
-from .analysis import HorizonContrast
+from .analysis import HorizonContrast, HorizonEffect
 from .fit import CensoredAnalysis
 from .models import CensoredModels
 from .reading import check_horizon, read_visits
 
 
 class SurvivalEstimator(RelativeEfficiencyEstimator):
-    """The base of the estimands for a censored time. A subclass gives an event's cost, and the contrast."""
+    """The base of the estimands for a censored time. A subclass names its contrast."""
 
-    _log_scale = False
-    # Whether an arm is stated as its event-free time, and not as its risk.
-    _in_time = False
+    _contrast: HorizonEffect
 
     def __init__(
         self,
@@ -74,15 +71,6 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    @abstractmethod
-    def _event_cost(self, last_known_free: Array, horizon: float) -> Array:
-        """What a patient loses by an event before the horizon, from the last time known to be free of it."""
-
-    @staticmethod
-    @abstractmethod
-    def _effect(treated: float, control: float) -> float:
-        """The effect, from each arm's mean cost."""
-
     def check_parameters(self) -> None:
         super().check_parameters()
         self._check_outcome_parameters()
@@ -104,14 +92,15 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
 
     def _procedure(self) -> HorizonContrast:
         models = self._models()
+        grid: Any = None if self.time_grid is None else np.asarray(self.time_grid, dtype=float).tolist()
         return HorizonContrast(
+            contrast=self._contrast,
             horizon=models.horizon,
-            visits=models.visits,
-            event_cost=self._event_cost,
-            effect=self._effect,
-            log_scale=self._log_scale,
-            in_time=self._in_time,
+            time_grid=tuple(grid) if isinstance(grid, list) else grid,
         )
+
+    def _as_now_set(self, fitted: Procedure) -> Procedure:
+        return fitted if self.horizon is None else self._procedure()
 
     def _analyse(self, sample: Sample, seed: int, notes: Notes) -> OutcomeFit:
         analysis = CensoredAnalysis(
@@ -120,8 +109,7 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
         return analysis.analyse(sample, seed, notes)
 
     def _read_trial(self, sample: Sample, notes: Notes) -> TrialOutcome:
-        follow_up = read_follow_up(sample.y)
-        return TrialOutcome(self._procedure(), (follow_up.time, follow_up.event))
+        return self._procedure().read(sample, notes)
 
     def _for_own_score(self, sample: Sample) -> dict[str, object]:
         return {"trial_censoring": None}
@@ -173,9 +161,6 @@ class RiskEstimator(SurvivalEstimator):
     @abstractmethod
     def _binary_contrast(self) -> Contrast:
         """The effect on a binary outcome."""
-
-    def _event_cost(self, last_known_free: Array, horizon: float) -> Array:
-        return np.ones(len(last_known_free))
 
     def _when(self) -> str:
         return "" if self.horizon is None else f" at time {self.horizon:g}"
@@ -232,4 +217,5 @@ class RiskEstimator(SurvivalEstimator):
                 f"{len(levels):,} values ({listing(levels.labels)}). Say which count as the event, as 0 and "
                 f"1; or use {named('OddsRatio')} for ordered levels; or give times, events and a horizon."
             )
-        return score_levels(levels, self._binary_contrast(), sample)
+        planned = PlannedLevels(levels=tuple(levels.labels), closed=True)
+        return score_levels(levels, self._binary_contrast(), planned, sample)

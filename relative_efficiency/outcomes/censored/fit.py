@@ -1,6 +1,7 @@
 """A contrast of two survival curves up to a horizon, by the paper's one-step estimator."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,12 +17,13 @@ from ...learners.choice import (
     describe_correction,
     note_overfitting,
 )
+from ...learners.prognostic_score import PrognosticScore
 from ...learners.series.cox import SurvivalModel
-from ...records.outcome_fit import OutcomeFit
+from ...records.outcome_fit import ModelInWords, OutcomeFit
 from ...text.messages import InputError, setting
 from ...text.notes import Notes
-from ...trial.adjusted_columns import AdjustedColumns, PrognosticScore
 from ...trial.alternative import PastTrial
+from ...trial.specification import AdjustedColumns
 from .analysis import HorizonContrast
 from .arms import HazardShift
 from .models import CensoredModels, note_censoring, note_thin_follow_up, risk_by
@@ -73,14 +75,12 @@ class CensoredAnalysis:
             external_events=sample.effective_size(follow_up.cut(horizon).event & sample.controls),
             times=patients.seen_at,
             horizon=horizon,
-            contrast=self.procedure.effect,
-            log_scale=self.procedure.log_scale,
-            full_time=horizon if self.procedure.in_time else None,
+            censoring=deepcopy(self.models.trial_censoring),
+            procedure=self.procedure,
         )
         alternative.note_design(0.0, 0.5, notes)
         described = self.models.describe(patients, 1 - marginal.survival[-1], alternative.lost_share(0.0))
-        method = {"outcome": described["outcome"], "adjustment": f"full: {fitted.describe()}"} | described
-        method["bias_correction"] = describe_correction(fitted, self.bias_correction, variances.optimism)
+        described["bias_correction"] = describe_correction(fitted, self.bias_correction, variances.optimism)
         scorer = replace(self, models=self.models.for_scoring())
         score = PrognosticScore(fitted, partial(risk_by, horizon))
         return OutcomeFit(
@@ -88,13 +88,14 @@ class CensoredAnalysis:
             learners=fitted.learners,
             cross_fitted=not fitted.in_sample,
             slopes=fitted.slopes,
-            method=method,
+            model=ModelInWords.of(fitted, working=False),
+            facts=described,
             terms=fitted.written_out(),
             alternative=alternative,
             score=partial(scorer.share_removed, fitted.models, marginal, patients.grid.times, seed),
             predict=score,
             procedure=self.procedure,
-            trial_censoring=scorer.models.trial_censoring,
+            learned_score=score,
             adjusts_for=AdjustedColumns.of(score, working=False),
             index=alternative.prognosis.index,
             outcomes=(follow_up.time.copy(), follow_up.event),

@@ -9,11 +9,13 @@ from numpy.random import Generator
 from ...core.arrays import Array, thresholds_below
 from ...core.prognosis import Prognosis
 from ...exceptions import CensoringWarning
-from ...text.figures import as_percent, told_apart, with_unit
+from ...inputs.parameters import Censoring
+from ...inputs.trial_censoring import TrialCensoring, describe_censoring
+from ...text.figures import as_percent, at_time, told_apart, with_unit
 from ...text.messages import named
 from ...text.notes import Notes
 from ...text.parameter_checks import check_number
-from ...trial.alternative import Alternative, PastTrial, Sampler, StatedControl
+from ...trial.alternative import Alternative, ArmsInWords, PastTrial, Sampler, StatedControl, wald_formula
 from .variances import Marginal
 
 
@@ -27,9 +29,9 @@ class CensoredAlternative(Alternative):
     # When the trial sees an event in each cell of the grid.
     times: Array
     horizon: float
+    censoring: Censoring
     staying: Array | None = None
     past: PastTrial = PastTrial()
-    treatment_action = "multiplies the hazard by a constant"
 
     def curve(self, shift: float) -> Array:
         # The doubly robust curve can rise slightly in places, which a power would magnify.
@@ -89,23 +91,42 @@ class CensoredAlternative(Alternative):
     def expected_events(self, shift: float, allocation: float) -> float:
         return allocation * self.event_chance(shift) + (1 - allocation) * self.event_chance(0.0)
 
-    def describe(self, shift: float | None) -> str:
-        return f"{self._both_in_words('risk', shift, as_percent)}, by time {self.horizon:g}"
-
-    def in_protocol(self, shift: float | None, unit: str | None) -> str:
+    def in_words(self, shift: float | None, *, allocation: float, test: str, unit: str | None) -> ArmsInWords:
         control, treated = told_apart(self.risk(0.0), self.risk(shift or 0.0), as_percent)
-        time = with_unit(f"{self.horizon:g}", unit) if unit else f"time {self.horizon:g}"
         other = "" if shift is None else f" and, under proportional hazards, {treated} on treatment"
-        return (
-            f"The control arm's survival curve has the shape of the external data's, with a risk by {time} "
-            f"of {control}{other}."
+        risks = f"risk {control} on control" + ("" if shift is None else f", {treated} on treatment")
+        ending = "" if self.staying is None else "; the trial's end censors the rest"
+        lost = (
+            f"{self._lost_in_both(shift or 0.0, allocation):.0%} of patients are lost by "
+            f"{at_time(self.horizon, unit)}, before any event{ending}"
+        )
+        return ArmsInWords(
+            summary=f"{risks}, by {at_time(self.horizon, unit)}",
+            in_protocol=(
+                "The control arm's survival curve has the shape of the external data's, with a risk by "
+                f"{at_time(self.horizon, unit)} of {control}{other}. "
+                f"{self._censoring_in_protocol(lost, unit)}"
+            ),
+            treatment_action="multiplies the hazard by a constant",
+            test_name="Wald's test",
+            size_formula=wald_formula(self.on_log_scale),
+            facts={"Censoring": lost},
         )
 
-    def describe_censoring(self, shift: float, allocation: float) -> str:
-        return (
-            f"{self._lost_in_both(shift, allocation):.0%} of patients are lost by time {self.horizon:g}, "
-            "before any event"
-        )
+    def _censoring_in_protocol(self, lost: str, unit: str | None) -> str:
+        if self.censoring is None:
+            return "No patient is assumed to be censored before that time."
+        if not isinstance(self.censoring, TrialCensoring):
+            return f"Censoring follows {describe_censoring(self.censoring)}, so that {lost}."
+        sentences, censoring = [], self.censoring
+        if censoring.accrual:
+            sentences.append(f"Patients enter evenly over {with_unit(f'{censoring.accrual:g}', unit)}.")
+        if censoring.follow_up is not None:
+            after = with_unit(f"{censoring.follow_up:g}", unit or "units of time")
+            sentences.append(f"Follow-up ends {after} after the last patient enters.")
+        per = unit.removesuffix("s") if unit else "unit of time"
+        loss = f"The hazard of loss to follow-up is {censoring.dropout_rate:.4g} per {per}, so that {lost}."
+        return " ".join([*sentences, loss if censoring.dropout_rate else "No loss to follow-up is assumed."])
 
     def note_design(self, shift: float, allocation: float, notes: Notes) -> None:
         if self._lost_in_both(shift, allocation) > 0.5:

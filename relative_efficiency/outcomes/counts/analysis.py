@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array
+from ...inputs.sample import Sample
 from ...text.messages import named
+from ...text.notes import Notes
+from ...text.references import YE_BANNICK_YI_SHAO, Reference
 from ...trial.batch import TrialBatch
-from ...trial.procedure import AnalysisOptions, Procedure, WaldFit, refuse_arm_with_no_events
+from ...trial.procedure import AnalysisOptions, Procedure, TrialOutcome, WaldFit, refuse_arm_with_no_events
 from ...trial.standardisation import (
     Standardised,
     describe_standardisation,
@@ -16,6 +19,7 @@ from ...trial.standardisation import (
     standardise_arms,
     std_errors,
 )
+from .reading import read_counts
 
 
 @dataclass(frozen=True)
@@ -29,9 +33,12 @@ class RatioOfRates(Procedure):
     def is_ratio(self) -> bool:
         return True
 
-    @property
-    def arm_quantity(self) -> str:
+    def arm_quantity(self, unit: str | None = None) -> str:
         return "rate"
+
+    def read(self, sample: Sample, notes: Notes) -> TrialOutcome:
+        counts = read_counts(sample.y)
+        return TrialOutcome(self, (counts.count, counts.exposure))
 
     def analyse(self, trials: TrialBatch, options: AnalysisOptions) -> WaldFit:
         count, exposure = trials.outcome
@@ -53,9 +60,12 @@ class RatioOfRates(Procedure):
             trial.outcome[0][0], trial, f"{named('AverageTreatmentEffect')} on the counts"
         )
 
-    def describe(self, columns: str, options: AnalysisOptions) -> str:
+    def describe(self, columns: str, options: AnalysisOptions, unit: str | None) -> str:
         rate = "Each arm's rate is its mean count over its mean exposure, and the test is on the log scale."
         return f"{describe_standardisation('a Poisson regression', columns, options)} {rate}"
+
+    def sources(self, options: AnalysisOptions) -> list[Reference]:
+        return [YE_BANNICK_YI_SHAO]
 
     def describe_unadjusted(self) -> str:
         return "the ratio of the arms' crude rates, with a robust standard error"

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from ...core.arrays import Array
 from ...core.prognosis import Prognosis
+from ...core.two_arms import ByArm, removed_variance, two_arm_variance
 from ...exceptions import DataWarning
 from ...inputs.values import UNIT_SLIP
 from ...text.figures import as_number, with_unit
@@ -18,12 +19,12 @@ from ...text.notes import Notes
 from ...text.parameter_checks import check_number
 from ...trial.alternative import (
     Alternative,
-    Pair,
+    ArmsInWords,
     PastTrial,
     Sampler,
     StatedControl,
-    removed_variance,
-    two_arm_variance,
+    both_arms,
+    wald_formula,
 )
 
 
@@ -41,7 +42,6 @@ class RateShift(Alternative):
     past: PastTrial = PastTrial()
     # Set where the planner has stated another rate.
     external_rate: float | None = None
-    treatment_action = "multiplies each patient's rate by a constant"
 
     @property
     def on_log_scale(self) -> bool:
@@ -54,18 +54,18 @@ class RateShift(Alternative):
         return self.rate * self.effect(shift)
 
     def variance(self, shift: float, allocation: float) -> float:
-        return two_arm_variance((self._arm_variance(shift), self._arm_variance(0.0)), allocation)
+        return two_arm_variance(ByArm(self._arm_variance(0.0), self._arm_variance(shift)), allocation)
 
-    def gain(self, strength: float, shift: float, allocation: float, retained: Pair) -> float:
+    def gain(self, strength: float, shift: float, allocation: float, retained: ByArm[float]) -> float:
         # Where a rate rises, its arm's variance falls, and no more can be explained than all of that.
-        treated, control = (min(strength, 0.99 * self._arm_variance(arm) ** 0.5) for arm in (shift, 0.0))
-        return removed_variance((treated, control), allocation, retained) / self.variance(shift, allocation)
+        spreads = ByArm(*(min(strength, 0.99 * self._arm_variance(arm) ** 0.5) for arm in (0.0, shift)))
+        return removed_variance(spreads, allocation, retained) / self.variance(shift, allocation)
 
     def past_gain(self, strength: float) -> float:
         """A fit to both arms pools the counts' variances, so each arm weighs as the square of its rate."""
-        weights = self.past.allocation * self.effect(self.past.shift) ** 2, 1 - self.past.allocation
+        weights = 1 - self.past.allocation, self.past.allocation * self.effect(self.past.shift) ** 2
         return strength**2 / float(
-            np.average([self._arm_variance(self.past.shift), self._arm_variance(0.0)], weights=weights)
+            np.average([self._arm_variance(0.0), self._arm_variance(self.past.shift)], weights=weights)
         )
 
     def sampler(self, patients: Prognosis, strength: float, shift: float) -> Sampler:
@@ -110,17 +110,22 @@ class RateShift(Alternative):
     def _arm_variance(self, shift: float) -> float:
         return 1 / (self.arm(shift) * self.follow_up) + self.dispersion
 
-    def describe(self, shift: float | None) -> str:
-        rates = self._both_in_words("rate", shift, as_number)
-        return f"{rates}, over a follow-up of {self.follow_up:.4g}; dispersion {self.dispersion:.3g}"
-
-    def in_protocol(self, shift: float | None, unit: str | None) -> str:
+    def in_words(self, shift: float | None, *, allocation: float, test: str, unit: str | None) -> ArmsInWords:
         per = unit.removesuffix("s") if unit else "unit of time"
         treated = "" if shift is None else f" and {as_number(self.arm(shift))} on treatment"
-        return (
-            f"The calculation assumes {as_number(self.rate)} events per {per} on control{treated}, a "
-            f"follow-up of {with_unit(as_number(self.follow_up), unit)} for each patient, and counts with "
-            f"mean m and variance m + {self.dispersion:.3g} m^2."
+        return ArmsInWords(
+            summary=(
+                f"{both_arms('rate', self, shift, as_number)}, over a follow-up of {self.follow_up:.4g}; "
+                f"dispersion {self.dispersion:.3g}"
+            ),
+            in_protocol=(
+                f"The calculation assumes {as_number(self.rate)} events per {per} on control{treated}, a "
+                f"follow-up of {with_unit(as_number(self.follow_up), unit)} for each patient, and counts "
+                f"with mean m and variance m + {self.dispersion:.3g} m^2."
+            ),
+            treatment_action="multiplies each patient's rate by a constant",
+            test_name="Wald's test",
+            size_formula=wald_formula(log_scale=True),
         )
 
     def _with_control(self, control: StatedControl) -> Self:

@@ -112,5 +112,4 @@ class RateRatio(RelativeEfficiencyEstimator):
         return analysis.analyse(sample, seed, notes)
 
     def _read_trial(self, sample: Sample, notes: Notes) -> TrialOutcome:
-        counts = read_counts(sample.y)
-        return TrialOutcome(RatioOfRates(), (counts.count, counts.exposure))
+        return RatioOfRates().read(sample, notes)

@@ -14,14 +14,15 @@ from ...inputs.sample import Sample
 from ...inputs.values import UNIT_SLIP
 from ...learners.choice import describe_correction, note_overfitting
 from ...learners.cross_fitting import CrossFit, Folds, cross_fit
+from ...learners.prognostic_score import PrognosticScore
 from ...learners.score_fitting import ScoreFitting
 from ...learners.score_models import ScoreModel, Target
 from ...learners.series.constants import MOST_SLOPES
-from ...records.outcome_fit import OutcomeFit
+from ...records.outcome_fit import ModelInWords, OutcomeFit
 from ...text.messages import InputError, named, setting
 from ...text.notes import Notes, counted, listing
-from ...trial.adjusted_columns import AdjustedColumns, PrognosticScore
 from ...trial.alternative import PastTrial
+from ...trial.specification import AdjustedColumns
 from .analysis import RatioOfRates
 from .arms import RateShift
 from .exposure import fit_exposure
@@ -65,13 +66,11 @@ class CountAnalysis(ScoreFitting):
         if variances.adjusted < -1e-9 * variances.unadjusted:
             raise _too_little_spread(moments)
 
-        kind = "working model" if self.adjustment == "working" else "full"
-        method = {
+        facts = {
             "outcome": (
                 f"{counted(int(counts.count.sum()), 'event')} at a rate of {moments.rate:.4g}, with a mean "
                 f"exposure of {counts.exposure.mean():.4g} and dispersion {moments.dispersion:.3g}"
             ),
-            "adjustment": f"{kind}: {fitted.describe()}",
             "trial_follow_up": f"{moments.trial_time:.4g} for every patient",
             "bias_correction": describe_correction(fitted, self.bias_correction, variances.optimism),
         }
@@ -83,16 +82,18 @@ class CountAnalysis(ScoreFitting):
             learners=fitted.learners,
             cross_fitted=not fitted.in_sample,
             slopes=fitted.slopes,
-            method=method,
+            model=ModelInWords.of(fitted, self.adjustment == "working"),
+            facts=facts,
             terms=fitted.written_out(),
             alternative=_rate_shift(moments, sample),
             score=rates.share_removed,
             predict=score,
             procedure=RatioOfRates(),
             index=None
-            if columns.terms is None
+            if columns.basis is None
             else sample.within_arms(score.as_column(sample.covariates)[:, 0]),
             adjusts_for=columns,
+            learned_score=score,
             outcomes=(counts.count.copy(), counts.exposure.copy()),
             definition=(np.array([moments.trial_time]),),
             settled={"follow_up": moments.trial_time},

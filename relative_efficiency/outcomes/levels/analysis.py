@@ -1,34 +1,48 @@
 """A contrast of the arms' distributions over ordered levels, of which two risks are the simplest case."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array
-from ...core.contrasts import Contrast, MeanScoreContrast, mid_ranks, probabilities
+from ...core.contrasts import Contrast, LogOddsContrast, MeanScoreContrast, mid_ranks, probabilities
+from ...exceptions import DataWarning
+from ...inputs.sample import Sample
+from ...inputs.values import Label
 from ...learners.score_models import FEW_LEVELS
 from ...text.messages import InputError, named
-from ...text.notes import listing, quoted
+from ...text.notes import Notes, listing, quoted
+from ...text.references import FARRINGTON_MANNING, YE_BANNICK_YI_SHAO, Reference
 from ...trial.batch import TrialBatch
-from ...trial.procedure import AnalysisOptions, EffectFit, Procedure, WaldFit, refuse_arm_with_no_events
+from ...trial.procedure import (
+    AnalysisOptions,
+    EffectFit,
+    Procedure,
+    TrialOutcome,
+    WaldFit,
+    refuse_arm_with_no_events,
+)
 from ...trial.standardisation import describe_standardisation, reference_freedom, standardise_arms
 from ..means.analysis import MeanDifference
+from .reading import PlannedLevels, check_levels, note_scores, note_thin_end_levels
 from .score_test import ScoreTestFit
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LevelContrast(Procedure):
-    """The outcome is each patient's code, from 0 along ``labels``.
+    """The outcome is each patient's code, from 0 along ``labels``, which are the levels that occur.
 
-    Each arm has its own thresholds, so its standardised CDF is consistent whether or not the odds are
-    proportional. ``least_squares`` asks for a linear model, as does an outcome with many levels.
+    In the cumulative logit model each arm has its own thresholds, so its standardised CDF is consistent
+    whether or not the odds are proportional. An outcome that was planned with many levels has a linear model
+    of scores.
     """
 
     contrast: Contrast
-    labels: list[Hashable]
-    least_squares: bool = False
+    labels: tuple[Label, ...]
+    planned: PlannedLevels
+    model: Literal["cumulative logit", "linear", "linear in scores"]
 
     @property
     def is_ratio(self) -> bool:
@@ -41,30 +55,49 @@ class LevelContrast(Procedure):
 
     @property
     def has_score_test(self) -> bool:
-        return len(self.labels) == 2
+        return len(self.labels) == 2 and self.model != "linear in scores"
 
     @property
     def is_linear(self) -> bool:
-        return self.least_squares or len(self.labels) > FEW_LEVELS
+        return self.model != "cumulative logit"
 
-    @property
-    def arm_quantity(self) -> str:
+    def arm_quantity(self, unit: str | None = None) -> str:
+        if self.model == "linear in scores" and self._own_scores() is None:
+            return "mean rank, from 0 to 1"
         if len(self.labels) == 2 and self._own_scores() in (None, [0, 1]):
             return f"risk of {quoted(self.labels[1])}"
         if self._own_scores() is not None:
             return "mean score"
-        return (
-            f"shares of {listing(self.labels, FEW_LEVELS)}"
-            if len(self.labels) <= FEW_LEVELS
-            else "mean rank, from 0 to 1"
-        )
+        return f"shares of {listing(self.labels, FEW_LEVELS)}"
+
+    def read(self, sample: Sample, notes: Notes) -> TrialOutcome:
+        found = self.planned.read(sample.y, notes)
+        if self.model == "linear" and len(found) > 2:
+            return MeanDifference().read(sample, notes)
+        if self.model == "cumulative logit":
+            check_levels(found, working=len(found) > FEW_LEVELS)
+        contrast, scores = self.contrast, self.planned.scores_of(found)
+        if scores is not None:
+            contrast = MeanScoreContrast(scores)
+            note_scores(found, scores, notes)
+        if isinstance(contrast, LogOddsContrast):
+            note_thin_end_levels(found, sample, notes)
+            if self.planned.levels and tuple(found.labels) != self.labels:
+                notes.add(
+                    "The plan averaged the log odds ratios between the levels "
+                    f"{listing(self.labels, FEW_LEVELS)}, but the trial has "
+                    f"{listing(found.labels, FEW_LEVELS)}. The effect is the mean over the thresholds "
+                    "between those.",
+                    DataWarning,
+                )
+        return TrialOutcome(replace(self, contrast=contrast, labels=tuple(found.labels)), (found.codes,))
 
     def analyse(self, trials: TrialBatch, options: AnalysisOptions) -> EffectFit:
-        if len(self.labels) > FEW_LEVELS:
+        if self.model == "linear in scores":
             return self._by_scores(trials, options)
         below = trials.outcome[0][:, None] <= np.arange(len(self.labels) - 1)[:, None]
         arms = standardise_arms(
-            trials, below.astype(float), "identity" if self.least_squares else "logit", options
+            trials, below.astype(float), "identity" if self.model == "linear" else "logit", options
         )
         cdf = arms.means
         estimate, by_treated, by_control = self.contrast.with_gradients(
@@ -100,12 +133,12 @@ class LevelContrast(Procedure):
         low, high = sorted(self.contrast.effect(ends, ends[::-1]))
         return (low, high) if low < high else super().possible_effects()
 
-    def describe(self, columns: str, options: AnalysisOptions) -> str:
-        if len(self.labels) > FEW_LEVELS:
+    def describe(self, columns: str, options: AnalysisOptions, unit: str | None) -> str:
+        if self.model == "linear in scores":
             model = (
                 "a linear regression of each patient's score (for ranks, their placement in the other arm)"
             )
-        elif self.least_squares:
+        elif self.model == "linear":
             model = "a linear regression"
         elif len(self.labels) == 2:
             model = "a logistic regression"
@@ -119,17 +152,20 @@ class LevelContrast(Procedure):
             )
         return text
 
+    def sources(self, options: AnalysisOptions) -> list[Reference]:
+        return [YE_BANNICK_YI_SHAO, *[FARRINGTON_MANNING] * (options.test == "score")]
+
     def describe_unadjusted(self) -> str:
         return (
             f"the same contrast of the arms' observed {'risks' if len(self.labels) == 2 else 'distributions'}"
         )
 
     def as_y(self, outcome: tuple[Array, ...]) -> pd.Series:
-        numbers = pd.Series(self.labels)
+        numbers = pd.Series(list(self.labels))
         if numbers.dtype.kind in "iuf" and numbers.is_monotonic_increasing:
             return pd.Series(numbers.to_numpy()[outcome[0]], name="outcome")
         return pd.Series(
-            pd.Categorical.from_codes(outcome[0], pd.Index(self.labels), ordered=True), name="outcome"
+            pd.Categorical.from_codes(outcome[0], pd.Index(list(self.labels)), ordered=True), name="outcome"
         )
 
     def _by_scores(self, trials: TrialBatch, options: AnalysisOptions) -> WaldFit:

@@ -13,19 +13,22 @@ from scipy.special import expit, logit
 from ...core.arrays import Array, thresholds_below
 from ...core.contrasts import Contrast, probabilities, score_variance
 from ...core.prognosis import Prognosis
+from ...core.two_arms import ByArm, arm_shares, two_arm_variance
 from ...text.figures import as_percent, told_apart
 from ...text.messages import InputError, named
 from ...text.notes import listing, quoted
 from ...text.parameter_checks import check_number
+from ...text.references import FARRINGTON_MANNING
 from ...trial.alternative import (
     LARGEST_SHIFT,
     Alternative,
-    Pair,
+    ArmsInWords,
     PastTrial,
     Sampler,
     Signal,
     StatedControl,
-    two_arm_variance,
+    both_arms,
+    wald_formula,
 )
 from .null_risks import NullRisks, link_offset
 
@@ -46,7 +49,6 @@ class OddsShift(Alternative):
     prognosis: Prognosis
     external_size: float
     past: PastTrial = PastTrial()
-    treatment_action = "multiplies the odds of a higher outcome by a constant"
 
     @property
     def on_log_scale(self) -> bool:
@@ -62,21 +64,21 @@ class OddsShift(Alternative):
     def variance(self, shift: float, allocation: float) -> float:
         treated = self._treated(shift)
         scores = self.contrast.arm_scores(treated, self.cdf, allocation)
-        variances = score_variance(scores[0], treated), score_variance(scores[1], self.cdf)
+        variances = ByArm(score_variance(scores.control, self.cdf), score_variance(scores.treated, treated))
         return two_arm_variance(variances, allocation)
 
-    def gain(self, strength: float, shift: float, allocation: float, retained: Pair) -> float:
+    def gain(self, strength: float, shift: float, allocation: float, retained: ByArm[float]) -> float:
         treated = self._treated(shift)
         scores = self.contrast.arm_scores(treated, self.cdf, allocation)
-        combined = retained[0] * self._regression(scores[0], treated, strength) / allocation
-        combined += retained[1] * self._regression(scores[1], self.cdf, strength) / (1 - allocation)
+        combined = retained.treated * self._regression(scores.treated, treated, strength) / allocation
+        combined += retained.control * self._regression(scores.control, self.cdf, strength) / (1 - allocation)
         removed = allocation * (1 - allocation) * self.prognosis.variance(combined)
         return removed / self.variance(shift, allocation)
 
     def past_gain(self, strength: float) -> float:
         """A fit to both arms gives the levels one score, and pools the variances within the arms."""
-        shares = np.array([self.past.allocation, 1 - self.past.allocation] if self.past.shift else [1.0])
-        arms = np.array([self._treated(self.past.shift), self.cdf])[-len(shares) :]
+        shares = np.array(arm_shares(self.past.allocation) if self.past.shift else [1.0])
+        arms = np.array([self.cdf, self._treated(self.past.shift)])[: len(shares)]
         scores = self.contrast.level_scores(shares @ arms)
         explained = [self.prognosis.variance(self._regression(scores, cdf, strength)) for cdf in arms]
         return float(shares @ explained / (shares @ [score_variance(scores, cdf) for cdf in arms]))
@@ -90,7 +92,7 @@ class OddsShift(Alternative):
         wald = super().signals(shift, boundary, allocation, test)
         if test != "score":
             return wald
-        risks, sizes = 1 - np.append(self._treated(shift), self.cdf), np.array([allocation, 1 - allocation])
+        risks, sizes = 1 - np.append(self.cdf, self._treated(shift)), np.array(arm_shares(allocation))
         offset, _ = link_offset(self.contrast, float(np.log(boundary)) if self.on_log_scale else boundary)
         null = NullRisks.fit(risks, sizes, self.contrast.risk_link, offset)
         on_null, variance = null.variance(null.risks, sizes), null.variance(risks, sizes)
@@ -124,40 +126,52 @@ class OddsShift(Alternative):
         shift = brentq(lambda each: (expit(within + each) - self.cdf).sum(), -LARGEST_SHIFT, LARGEST_SHIFT)
         return replace(self, cdf=expit(within + shift))
 
-    def describe(self, shift: float | None) -> str:
+    def in_words(self, shift: float | None, *, allocation: float, test: str, unit: str | None) -> ArmsInWords:
+        by_score = test == "score"
+        caveat = (
+            "This effect is positive when treatment lowers the outcome. It averages the thresholds' log "
+            f"odds ratios, and is not the proportional-odds analysis: for that, use {named('OddsRatio')}."
+        )
+        return ArmsInWords(
+            summary=self._summary(shift),
+            in_protocol=self._in_protocol(shift),
+            treatment_action="multiplies the odds of a higher outcome by a constant",
+            test_name="the score test of Farrington and Manning" if by_score else "Wald's test",
+            size_formula=f"the formula for the score test of {FARRINGTON_MANNING}"
+            if by_score
+            else wald_formula(self.on_log_scale),
+            sources=(FARRINGTON_MANNING,) * by_score,
+            caveats=(caveat,) * self.contrast.positive_when_lower,
+        )
+
+    def _summary(self, shift: float | None) -> str:
         if self.binary:
-            risks = self._both_in_words("risk", shift, as_percent)
+            risks = both_arms("risk", self, shift, as_percent)
             return f"{risks}; the event is {quoted(self.labels[1])}"
         if len(self.labels) <= _MOST_SHARES_SHOWN:
-            return self._both_in_words(
+            return both_arms(
                 f"shares of {listing(self.labels)}:",
+                self,
                 shift,
                 lambda shares, digits: " / ".join(as_percent(share, digits) for share in shares),
             )
         middle = min(int((self.cdf < 0.5).sum()), len(self.labels) - 2)
-        return self._both_in_words(
+        return both_arms(
             f"share above {quoted(self.labels[middle])}:",
+            self,
             shift,
             lambda shares, digits: as_percent(sum(shares[middle + 1 :]), digits),
         )
 
-    def in_protocol(self, shift: float | None, unit: str | None) -> str:
+    def _in_protocol(self, shift: float | None) -> str:
         if not self.binary:
             proportional = "" if shift is None else " Those follow from proportional odds."
-            return f"The calculation assumes the {self.describe(shift)}.{proportional}"
+            return f"The calculation assumes the {self._summary(shift)}.{proportional}"
         control, treated = told_apart(1 - self.cdf[0], 1 - self._treated(shift or 0.0)[0], as_percent)
         return (
             f"The calculation assumes that the outcome is {quoted(self.labels[1])} in {control} of the "
             "controls" + ("." if shift is None else f" and {treated} of the treated.")
         )
-
-    def caveats(self) -> list[str]:
-        if not self.contrast.positive_when_lower:
-            return []
-        return [
-            "This effect is positive when treatment lowers the outcome. It averages the thresholds' log "
-            f"odds ratios, and is not the proportional-odds analysis: for that, use {named('OddsRatio')}."
-        ]
 
     def _with_control(self, control: StatedControl) -> Self:
         if isinstance(control, Real) and self.binary:

@@ -5,8 +5,6 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from ...core.arrays import Array
 from ...core.contrasts import (
     Contrast,
@@ -15,22 +13,29 @@ from ...core.contrasts import (
     MeanScoreContrast,
     OddsRatioContrast,
 )
-from ...exceptions import SmallSampleWarning
 from ...inference.choice import StrategyChoice
 from ...inputs.missing_outcomes import MissingOutcome
 from ...inputs.parameters import Adjustment, FoldChoice, LearnerChoice, Seed
 from ...inputs.sample import Sample
 from ...inputs.values import Outcome
-from ...learners.score_models import FEW_LEVELS
 from ...text.messages import named
-from ...text.notes import Notes, counted, quoted
+from ...text.notes import Notes
 from ..means.estimands import FullyObservedEstimator
 from ..means.fit import ScoredOutcome
 from .fit import score_levels
-from .reading import Levels, Scores, check_levels, level_utilities, read_levels, refuse_continuous
-
-# With fewer patients than this, the log odds at the threshold beside a level are unstable.
-_FEW_IN_END_LEVEL = 10
+from .reading import (
+    Levels,
+    PlannedLevels,
+    Scores,
+    check_levels,
+    level_utilities,
+    note_scores,
+    note_thin_end_levels,
+    plan_levels,
+    plan_utilities,
+    read_levels,
+    refuse_continuous,
+)
 
 
 class OrdinalEstimator(FullyObservedEstimator):
@@ -69,6 +74,10 @@ class OrdinalEstimator(FullyObservedEstimator):
     def _contrast(self, levels: Levels, sample: Sample, notes: Notes) -> Contrast:
         """The effect as a function of the two arms' CDFs over the levels that occur."""
 
+    def _planned_levels(self, levels: Levels, contrast: Contrast) -> PlannedLevels:
+        """How a trial's levels will be ordered and scored, whichever of them it turns out to have."""
+        return plan_levels(levels, contrast.scores if isinstance(contrast, MeanScoreContrast) else None)
+
     def _rescorer(self, levels: Levels) -> Callable[[Outcome], Array] | None:
         """How new patients are scored, if not by the thresholds between these levels."""
         return None
@@ -76,7 +85,8 @@ class OrdinalEstimator(FullyObservedEstimator):
     def _read_outcome(self, sample: Sample, notes: Notes) -> ScoredOutcome:
         levels = read_levels(sample.y, self.levels, notes)
         check_levels(levels, working=self.adjustment == "working")
-        outcome = score_levels(levels, self._contrast(levels, sample, notes), sample)
+        contrast = self._contrast(levels, sample, notes)
+        outcome = score_levels(levels, contrast, self._planned_levels(levels, contrast), sample)
         rescore = self._rescorer(levels)
         return outcome if rescore is None else replace(outcome, rescore=rescore)
 
@@ -155,15 +165,11 @@ class DifferenceInMeans(OrdinalEstimator):
     def _contrast(self, levels: Levels, sample: Sample, notes: Notes) -> Contrast:
         refuse_continuous(levels, named("DifferenceInMeans"), named("AverageTreatmentEffect"))
         scores = level_utilities(levels, self.scores, levels.positions)
-        if not np.array_equal(scores, levels.positions) or levels.scale.declared:
-            pairs = [
-                f"{quoted(label)} = {score:g}" for label, score in zip(levels.labels, scores, strict=True)
-            ]
-            notes.add(
-                "Scores of the levels: "
-                f"{', '.join(pairs[:FEW_LEVELS])}{', ...' if len(pairs) > FEW_LEVELS else ''}."
-            )
+        note_scores(levels, scores, notes)
         return MeanScoreContrast(scores)
+
+    def _planned_levels(self, levels: Levels, contrast: Contrast) -> PlannedLevels:
+        return plan_utilities(levels, self.scores)
 
     def _rescorer(self, levels: Levels) -> Callable[[Outcome], Array]:
         return partial(_score_by_utility, levels, self.scores)
@@ -295,15 +301,7 @@ class LogOddsRatio(OrdinalEstimator):
         refuse_continuous(
             levels, named("LogOddsRatio"), f"{named('AverageTreatmentEffect')} or {named('MannWhitney')}"
         )
-        for code in (0, len(levels) - 1):
-            count = round(sample.effective_size(levels.codes == code))
-            if count < _FEW_IN_END_LEVEL:
-                notes.add(
-                    f"The log-odds threshold beside level {quoted(levels.labels[code])} rests on "
-                    f"{counted(count, 'patient')}, and can dominate the estimate. Merge that level with its "
-                    f"neighbour{named('by recoding', '')}, or use {named('MannWhitney')}.",
-                    SmallSampleWarning,
-                )
+        note_thin_end_levels(levels, sample, notes)
         return LogOddsContrast()
 
 

@@ -1,7 +1,8 @@
 """An outcome in ordered levels, turned into the score that a contrast compares."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -12,8 +13,7 @@ from ...core.contrasts import Contrast
 from ...core.prognosis import Prognosis
 from ...inputs.sample import Sample
 from ...inputs.values import Outcome
-from ...learners.adapters.scores import MOST_LEVELS
-from ...learners.score_models import Target
+from ...learners.score_models import FEW_LEVELS, Target
 from ...text.messages import InputError
 from ...text.notes import listing, quoted
 from ...trial.alternative import LARGEST_SHIFT, Alternative, PastTrial
@@ -21,12 +21,12 @@ from ...trial.procedure import TrialOutcome
 from ..means.fit import ScoredOutcome
 from .analysis import LevelContrast
 from .arms import OddsShift
-from .reading import Levels
+from .reading import Levels, PlannedLevels
 from .variances import EstimatedScores, empirical_cdf
 
 
 def odds_shift(
-    contrast: Contrast, codes: Array, labels: list[Hashable], sample: Sample
+    contrast: Contrast, codes: Array, labels: list[Any], sample: Sample
 ) -> Callable[[Prognosis], Alternative]:
     cdf, past = _arm_cdf(codes, len(labels), sample, sample.controls), PastTrial()
     if sample.treated is not None:
@@ -48,7 +48,7 @@ def _arm_cdf(codes: Array, levels: int, sample: Sample, rows: Array) -> Array:
     return cumulative[:-1] / cumulative[-1]
 
 
-def score_levels(levels: Levels, contrast: Contrast, sample: Sample) -> ScoredOutcome:
+def score_levels(levels: Levels, contrast: Contrast, planned: PlannedLevels, sample: Sample) -> ScoredOutcome:
     cdf = empirical_cdf(levels.codes, len(levels), sample.weights)
     level_scores = contrast.level_scores(cdf)
     if not np.ptp(level_scores):
@@ -56,16 +56,18 @@ def score_levels(levels: Levels, contrast: Contrast, sample: Sample) -> ScoredOu
             f"The outcome's score is constant: levels {listing(levels.labels)} all score "
             f"{level_scores[0]:g}. Check scores."
         )
+    procedure = LevelContrast(
+        contrast=contrast,
+        labels=tuple(levels.labels),
+        planned=planned,
+        model="linear in scores" if len(levels) > FEW_LEVELS else "cumulative logit",
+    )
     return ScoredOutcome(
         target=Target(level_scores[levels.codes], levels.codes, level_scores, labels=levels.labels),
         description=_describe(levels),
         alternative=odds_shift(contrast, levels.codes, levels.labels, sample),
         rescore=partial(_score_by_threshold, levels, level_scores),
-        trial=TrialOutcome(
-            LevelContrast(contrast, levels.labels),
-            (levels.codes,),
-            None if len(levels) > MOST_LEVELS else levels.scale.declared or levels.labels,
-        ),
+        trial=TrialOutcome(procedure, (levels.codes,)),
         contrast=contrast,
         score_influence=EstimatedScores(contrast, levels.codes, cdf, sample.weights),
     )

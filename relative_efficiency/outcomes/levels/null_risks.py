@@ -19,7 +19,7 @@ _EDGE = 1e-13
 
 @dataclass(frozen=True)
 class NullRisks:
-    """Arrays have the arm, treated first, on their first axis."""
+    """Arrays have the arm, control first, on their first axis."""
 
     link: Link
     risks: Array
@@ -32,7 +32,7 @@ class NullRisks:
         high = np.full(observed.shape[1:], min(highest, 1.0))
         for _ in range(_BISECTIONS):
             control = (low + high) / 2
-            null = cls(link, np.clip([_treated_risk(control, link, offset), control], _EDGE, 1 - _EDGE))
+            null = cls(link, np.clip([control, _treated_risk(control, link, offset)], _EDGE, 1 - _EDGE))
             score = sizes * (observed - null.risks) / (null.risks * (1 - null.risks) * np.abs(null.gradient))
             rising = score.sum(axis=0) > 0
             low, high = np.where(rising, control, low), np.where(rising, high, control)
@@ -45,7 +45,7 @@ class NullRisks:
         slopes = {"identity": np.ones(risks.shape), "log": 1 / risks, "logit": 1 / (risks * (1 - risks))}[
             self.link
         ]
-        return np.stack([slopes[0], -slopes[1]])
+        return np.stack([-slopes[0], slopes[1]])
 
     def departure(self, observed: Array) -> Array:
         """The test's numerator: ``p_1 - p_0 - margin``, or a multiple of ``p_1 - margin p_0``."""

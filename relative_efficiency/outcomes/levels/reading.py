@@ -1,16 +1,19 @@
 """An outcome in levels: their order, and their scores."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array
+from ...exceptions import DataWarning, SmallSampleWarning
 from ...inputs.covariates import MOST_CELLS
+from ...inputs.sample import Sample
 from ...inputs.values import (
     OUTCOME,
+    Label,
     Outcome,
     as_series,
     complete_numbers,
@@ -22,17 +25,20 @@ from ...inputs.values import (
 from ...learners.adapters.scores import MOST_LEVELS
 from ...learners.score_models import FEW_LEVELS
 from ...text.messages import InputError, named, setting
-from ...text.notes import Notes, listing, quoted
+from ...text.notes import Notes, counted, listing, quoted
 from ..means.reading import note_stray_code, refuse_constant, single_column
 
 Scores: TypeAlias = Sequence[float] | Mapping[Hashable, float] | None
+
+# With fewer patients than this, the log odds at the threshold beside a level are unstable.
+_FEW_IN_END_LEVEL = 10
 
 
 @dataclass(frozen=True)
 class Scale:
     """An outcome's levels from lowest to highest. With no ``declared`` levels, any number is one."""
 
-    declared: list[Hashable] | None
+    declared: list[Any] | None
 
     def positions(self, y: Outcome) -> Array:
         """Numbers in the outcome's order: its own values, or each one's place among the declared levels."""
@@ -55,7 +61,7 @@ class Scale:
                 )
         return np.array([place[label] for label in labels], dtype=float)[codes]
 
-    def label(self, position: float) -> Hashable:
+    def label(self, position: float) -> Label:
         if self.declared is not None:
             return self.declared[int(position)]
         return int(position) if position == int(position) else float(position)
@@ -82,8 +88,64 @@ class Levels:
         return self.scale.declared is None and len(self) > 20 and len(self) > len(self.codes) / 2
 
 
+@dataclass(frozen=True, kw_only=True)
+class PlannedLevels:
+    """The levels as the plan has them, lowest first. They are empty for numbers too many to list.
+
+    ``scores`` go with the levels. Where any number has a score, ``score_line`` is its intercept and slope.
+    ``closed`` says that no other level can be analysed.
+    """
+
+    levels: tuple[Label, ...]
+    closed: bool = False
+    scores: tuple[float, ...] | None = None
+    score_line: tuple[float, float] | None = None
+
+    def read(self, y: Outcome, notes: Notes) -> Levels:
+        found = levels_on(Scale(list(self.levels) if self.closed else None), y, notes)
+        new = [label for label in found.labels if label not in self.levels] if self.levels else []
+        if new:
+            scored = "" if self.score_line is None else ", and scored on the same line as the others"
+            notes.add(
+                f"The outcome has {counted(len(new), 'value')} that the external patients did not have, "
+                f"beside {listing(self.levels, FEW_LEVELS)}. Each was put in its numerical order{scored}. "
+                "Check that none is a code for missing.",
+                DataWarning,
+            )
+        return found
+
+    def scores_of(self, found: Levels) -> Array | None:
+        if self.score_line is not None:
+            return self.score_line[0] + self.score_line[1] * found.positions
+        return None if self.scores is None else np.array(self.scores)[found.positions.astype(int)]
+
+
+def plan_levels(levels: Levels, scores: Array | None = None) -> PlannedLevels:
+    """``scores`` are those of the levels that occur, and no other level then has one."""
+    declared = levels.scale.declared
+    if scores is not None:
+        return PlannedLevels(levels=tuple(levels.labels), closed=True, scores=tuple(scores.tolist()))
+    if declared is not None:
+        return PlannedLevels(levels=tuple(declared), closed=True)
+    return PlannedLevels(levels=tuple(levels.labels) if len(levels) <= FEW_LEVELS else ())
+
+
+def plan_utilities(levels: Levels, scores: Scores) -> PlannedLevels:
+    """A score for every level that was declared or, where numbers score themselves, for any number."""
+    if levels.scale.declared is not None:
+        table = level_utilities(levels, scores, np.arange(len(levels.scale.declared)))
+        return replace(plan_levels(levels), scores=tuple(table.tolist()))
+    if scores is not None:
+        return plan_levels(levels, level_utilities(levels, scores, levels.positions))
+    at_zero, at_one = level_utilities(levels, None, np.array([0.0, 1.0])).tolist()
+    return replace(plan_levels(levels), score_line=(at_zero, at_one - at_zero))
+
+
 def read_levels(y: Outcome, levels: Sequence[Hashable] | None, notes: Notes) -> Levels:
-    scale = Scale(_declared_levels(single_column(y), levels, notes))
+    return levels_on(Scale(_declared_levels(single_column(y), levels, notes)), y, notes)
+
+
+def levels_on(scale: Scale, y: Outcome, notes: Notes) -> Levels:
     values = scale.positions(y)
     refuse_constant(values, scale.label(values[0]))
     positions, codes = np.unique(values, return_inverse=True)
@@ -198,4 +260,25 @@ def refuse_continuous(levels: Levels, subject: str, remedy: str) -> None:
             f"{subject} needs an outcome in levels (at most {MOST_LEVELS}), but {named('y')} has "
             f"{len(levels):,} different values for {len(levels.codes):,} patients and looks continuous. Use "
             f"{remedy}, or group {named('y')} into levels."
+        )
+
+
+def note_thin_end_levels(levels: Levels, sample: Sample, notes: Notes) -> None:
+    for code in (0, len(levels) - 1):
+        count = round(sample.effective_size(levels.codes == code))
+        if count < _FEW_IN_END_LEVEL:
+            notes.add(
+                f"The log-odds threshold beside level {quoted(levels.labels[code])} rests on "
+                f"{counted(count, 'patient')}, and can dominate the estimate. Merge that level with its "
+                f"neighbour{named('by recoding', '')}, or use {named('MannWhitney')}.",
+                SmallSampleWarning,
+            )
+
+
+def note_scores(levels: Levels, scores: Array, notes: Notes) -> None:
+    if not np.array_equal(scores, levels.positions) or levels.scale.declared:
+        pairs = [f"{quoted(label)} = {score:g}" for label, score in zip(levels.labels, scores, strict=True)]
+        notes.add(
+            "Scores of the levels: "
+            f"{', '.join(pairs[:FEW_LEVELS])}{', ...' if len(pairs) > FEW_LEVELS else ''}."
         )

@@ -22,9 +22,9 @@ class ScoreTestFit(EffectFit):
         self, contrast: Contrast, arms: Standardised, trials: TrialBatch, estimate: Array, wald: WaldFit
     ) -> None:
         self.contrast, self.arms, self.estimate, self.wald = contrast, arms, estimate, wald
-        # NullRisks has the treated arm first.
-        self.risks = np.clip(1 - arms.means[:, ::-1, 0].T, 0, 1)
-        self.sizes = np.maximum(trials.arm_sizes[:, ::-1].T, 1)
+        # Both have the shape (arms, trials).
+        self.risks = np.clip(1 - arms.means[:, :, 0].T, 0, 1)
+        self.sizes = np.maximum(trials.arm_sizes.T, 1)
         self.binomial = not trials.design.shape[1] and np.isin(trials.weights, (0, 1)).all()
         self.freedom = np.full(len(trials), np.inf) if self.binomial else wald.freedom
 
@@ -33,7 +33,7 @@ class ScoreTestFit(EffectFit):
         null = NullRisks.fit(self.risks, self.sizes, self.contrast.risk_link, offset)
         variance = null.variance(null.risks, self.sizes)
         if not self.binomial:
-            robust = self.arms.std_error(null.gradient[::-1].T[:, :, None]) ** 2
+            robust = self.arms.std_error(null.gradient.T[:, :, None]) ** 2
             estimated = null.variance(self.risks, self.sizes)
             variance *= np.divide(
                 robust, estimated, out=np.ones(len(robust)), where=estimated > 1e-9 * variance

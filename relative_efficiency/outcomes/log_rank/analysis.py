@@ -14,22 +14,24 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from ...core.arrays import Array
 from ...core.models.cox import RiskSets
 from ...core.risk_sets import OrderedFollowUp
+from ...text.figures import at_time
 from ...text.messages import named
+from ...text.references import YE_SHAO_YI, Reference
 from ...trial.batch import TrialBatch
-from ...trial.procedure import AnalysisOptions, EffectFit, PointEstimate, Procedure, refuse_arm_with_no_events
+from ...trial.procedure import AnalysisOptions, EffectFit, PointEstimate, refuse_arm_with_no_events
 from ...trial.standardisation import reference_freedom
+from ..censored.time_to_event import TimeToEvent
 from .arm_regression import ArmRegression
 
 
 @dataclass(frozen=True)
-class LogRankTest(Procedure):
+class LogRankTest(TimeToEvent):
     """Follow-up past any ``horizon`` is censored there."""
 
     horizon: float | None = None
@@ -42,8 +44,7 @@ class LogRankTest(Procedure):
     def is_linear(self) -> bool:
         return True
 
-    @property
-    def arm_quantity(self) -> str:
+    def arm_quantity(self, unit: str | None = None) -> str:
         return "Kaplan-Meier risk"
 
     def analyse(self, trials: TrialBatch, options: AnalysisOptions) -> EffectFit:
@@ -57,10 +58,7 @@ class LogRankTest(Procedure):
             f"{named('RiskDifference')} or {named('RestrictedMeanSurvivalTime')}",
         )
 
-    def describe_missing(self, rule: str) -> str:
-        return "A patient who is lost will be censored at the last time known to be free of the event."
-
-    def describe(self, columns: str, options: AnalysisOptions) -> str:
+    def describe(self, columns: str, options: AnalysisOptions, unit: str | None) -> str:
         test = (
             "The covariate-adjusted log-rank test and marginal hazard ratio (Ye, Shao and Yi, 2024): each "
             f"patient's martingale residual is regressed by least squares on the arm and {columns}, with "
@@ -73,13 +71,15 @@ class LogRankTest(Procedure):
             )
         else:
             test += " Inference uses the published large-sample variance."
-        return test + ("" if self.horizon is None else f" Follow-up is censored at time {self.horizon:g}.")
+        return test + (
+            "" if self.horizon is None else f" Follow-up is censored at {at_time(self.horizon, unit)}."
+        )
+
+    def sources(self, options: AnalysisOptions) -> list[Reference]:
+        return [YE_SHAO_YI]
 
     def describe_unadjusted(self) -> str:
         return "the log-rank test, with the hazard ratio of a Cox model on the arm alone"
-
-    def as_y(self, outcome: tuple[Array, ...]) -> pd.DataFrame:
-        return pd.DataFrame({"time": outcome[0], "event": outcome[1]})
 
     def _cut(self, trials: TrialBatch) -> tuple[Array, Array]:
         time, event = trials.outcome

@@ -1,12 +1,14 @@
 """The arms of a trial that is analysed by the log-rank test."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import exprel
 
 from ...core.arrays import Array
-from ...trial.alternative import Pair, Signal
+from ...core.two_arms import ByArm, arm_shares
+from ...text.references import SCHOENFELD
+from ...trial.alternative import ArmsInWords, Signal
 from ..censored.hazards import CensoredAlternative
 from ..censored.variances import hazards
 
@@ -15,12 +17,7 @@ from ..censored.variances import hazards
 class LogRankShift(CensoredAlternative):
     """The marginal hazard ratio, sized by the larger of Schoenfeld's events and the test's own moments."""
 
-    treatment_action = (
-        "multiplies the marginal hazard by a constant. That ratio, which the log-rank test assesses, "
-        "is not the coefficient of a Cox model with covariates"
-    )
     event_driven = True
-    test_name = "the log-rank test"
 
     @property
     def on_log_scale(self) -> bool:
@@ -32,10 +29,19 @@ class LogRankShift(CensoredAlternative):
     def variance(self, shift: float, allocation: float) -> float:
         return 1 / (allocation * (1 - allocation) * self.expected_events(shift, allocation))
 
-    def formula(self, test: str) -> str:
-        return (
-            "the larger of Schoenfeld's (1983) size and that from the log-rank statistic's own mean and "
-            "variance"
+    def in_words(self, shift: float | None, *, allocation: float, test: str, unit: str | None) -> ArmsInWords:
+        return replace(
+            super().in_words(shift, allocation=allocation, test=test, unit=unit),
+            treatment_action=(
+                "multiplies the marginal hazard by a constant. That ratio, which the log-rank test assesses, "
+                "is not the coefficient of a Cox model with covariates"
+            ),
+            test_name="the log-rank test",
+            size_formula=(
+                f"the larger of the size of {SCHOENFELD} and that from the log-rank statistic's own mean "
+                "and variance"
+            ),
+            sources=(SCHOENFELD,),
         )
 
     def signals(self, shift: float, boundary: float, allocation: float, test: str) -> tuple[Signal, ...]:
@@ -52,8 +58,9 @@ class LogRankShift(CensoredAlternative):
 
         O is ``k(T) 1{event} - sum_{t <= T} k h``, with k = 1 - e or e, and h the hazard under the null.
         """
-        shares, factors = np.array([[allocation], [1 - allocation]]), np.array([[margin], [1.0]])
-        curves = np.maximum([np.append(1.0, self.curve(arm)) for arm in (shift, 0.0)], 1e-300)
+        # Each array has the shape (arms, times).
+        shares, factors = np.array(arm_shares(allocation))[:, None], np.array([[1.0], [margin]])
+        curves = np.maximum([np.append(1.0, self.curve(arm)) for arm in (0.0, shift)], 1e-300)
         hazard = -np.diff(np.log(curves))
         # Within a cell the hazard is constant, and this is the mean share at risk.
         at_risk = self.control.trial * curves[:, :-1] * exprel(-hazard)
@@ -66,15 +73,11 @@ class LogRankShift(CensoredAlternative):
         means = (weights * events - at_risk * steps).sum(axis=1)
         squares = (events * weights * (weights - 2 * so_far) + 2 * at_risk * steps * so_far).sum(axis=1)
         variance = shares[:, 0] @ (squares - means**2)
-        treated, control = (shares * weights * events).sum(axis=1)
+        control, treated = (shares * weights * events).sum(axis=1)
         assumed = weights.prod(axis=0) @ all_events
         return Signal(float(abs(treated - control) / np.sqrt(variance)), float(np.sqrt(assumed / variance)))
 
-    def describe_censoring(self, shift: float, allocation: float) -> str:
-        ending = "" if self.staying is None else "; the trial's end censors the rest"
-        return super().describe_censoring(shift, allocation) + ending
-
-    def gain(self, strength: float, shift: float, allocation: float, retained: Pair) -> float:
+    def gain(self, strength: float, shift: float, allocation: float, retained: ByArm[float]) -> float:
         """``p (1 - p) Var(r_1 m_1 + r_0 m_0) / (p v_1 + (1 - p) v_0)``.
 
         With e_u the treated share of the events at t_u, the arms' martingales have the weights
@@ -83,13 +86,13 @@ class LogRankShift(CensoredAlternative):
             v_a = sum_u k_a^2 G_u S_a(t_{u-1}) h_a (1 - h_a)
             m_a = sum_u k_a G_u ((1 - h_a) S_a(t_{u-1} | W) - S_a(t_u | W))
         """
-        trial, shares = self.control.trial, (allocation, 1 - allocation)
-        curves = self.curve(shift), self.curve(0.0)
-        before = [np.append(1.0, curve[:-1]) for curve in curves]
-        treated_events = allocation * np.exp(shift) * before[0]
-        treated_share = treated_events / (treated_events + (1 - allocation) * before[1])
+        trial, shares = self.control.trial, arm_shares(allocation)
+        curves = ByArm(self.curve(0.0), self.curve(shift))
+        before = ByArm(*(np.append(1.0, curve[:-1]) for curve in curves))
+        treated_events = allocation * np.exp(shift) * before.treated
+        treated_share = treated_events / (treated_events + (1 - allocation) * before.control)
         combined, variance = np.zeros(len(self.prognosis.points[0])), 0.0
-        for arm, weight in enumerate((1 - treated_share, treated_share)):
+        for arm, weight in enumerate((treated_share, 1 - treated_share)):
             hazard = hazards(curves[arm])
             excess_events = self._excess_events(curves[arm], hazard, strength)
             combined += retained[arm] * (weight * trial) @ excess_events
@@ -104,8 +107,8 @@ class LogRankShift(CensoredAlternative):
         """
         if not self.past.shift:
             return super().past_gain(strength)
-        trial, shares = self.control.trial, np.array([self.past.allocation, 1 - self.past.allocation])
-        curves = np.array([self.curve(self.past.shift), self.curve(0.0)])
+        trial, shares = self.control.trial, np.array(arm_shares(self.past.allocation))
+        curves = np.array([self.curve(0.0), self.curve(self.past.shift)])
         pooled = hazards(shares @ curves)
         explained = variance = 0.0
         for share, curve in zip(shares, curves, strict=True):

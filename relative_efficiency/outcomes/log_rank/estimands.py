@@ -19,7 +19,7 @@ from ...learners.choice import check_adjustment
 from ...records.outcome_fit import OutcomeFit
 from ...text.messages import named, setting
 from ...text.notes import Notes
-from ...trial.procedure import TrialOutcome
+from ...trial.procedure import Procedure, TrialOutcome
 from ..censored.models import CensoredModels
 from ..censored.reading import check_horizon
 from .analysis import LogRankTest
@@ -116,7 +116,7 @@ class HazardRatio(RelativeEfficiencyEstimator):
     def _analyse(self, sample: Sample, seed: int, notes: Notes) -> OutcomeFit:
         analysis = LogRankAnalysis(
             models=self._models(),
-            procedure=LogRankTest(self.horizon),
+            procedure=self._procedure(),
             working=self.adjustment == "working",
             bias_correction=self.bias_correction,
         )
@@ -135,10 +135,14 @@ class HazardRatio(RelativeEfficiencyEstimator):
         # A finished trial's follow-up is in its data, so it needs no horizon.
         check_adjustment(self.adjustment, self.learner)
 
+    def _procedure(self) -> LogRankTest:
+        return LogRankTest(None if self.horizon is None else check_horizon(self.horizon))
+
     def _read_trial(self, sample: Sample, notes: Notes) -> TrialOutcome:
-        follow_up = read_follow_up(sample.y)
-        horizon = None if self.horizon is None else check_horizon(self.horizon)
-        return TrialOutcome(LogRankTest(horizon), (follow_up.time, follow_up.event))
+        return self._procedure().read(sample, notes)
+
+    def _as_now_set(self, fitted: Procedure) -> Procedure:
+        return self._procedure()
 
     def _for_own_score(self, sample: Sample) -> dict[str, object]:
         follow_up = read_follow_up(sample.y)

@@ -1,5 +1,6 @@
 """The log-rank test against its covariate-adjusted form, under the trial's own censoring."""
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,11 +12,12 @@ from ...inputs.sample import Sample
 from ...inputs.trial_censoring import TrialCensoring
 from ...learners.choice import describe_correction, note_overfitting
 from ...learners.cross_fitting import CrossFit
+from ...learners.prognostic_score import PrognosticScore
 from ...learners.series.cox import SurvivalModel
 from ...records.outcome_fit import OutcomeFit
 from ...text.messages import InputError, named, setting
 from ...text.notes import Notes
-from ...trial.adjusted_columns import AdjustedColumns, PrognosticScore
+from ...trial.specification import AdjustedColumns
 from ..censored.models import CensoredModels, note_censoring, note_thin_follow_up, risk_by
 from ..censored.patient_blocks import PatientBlocks
 from ..censored.variances import Marginal
@@ -60,10 +62,8 @@ class LogRankAnalysis:
         self._note_follow_up(curves.test, patients, notes)
         alternative.note_design(0.0, 0.5, notes)
         described = self.models.describe(patients, 1 - curves.test.survival[-1], alternative.lost_share(0.0))
-        method = {
+        facts = {
             "effect": _MARGINAL_EFFECT,
-            "outcome": described["outcome"],
-            "adjustment": predicted.description,
             **described,
             "bias_correction": describe_correction(fitted, self.bias_correction, variances.optimism),
         }
@@ -71,7 +71,7 @@ class LogRankAnalysis:
         score = PrognosticScore(fitted, partial(risk_by, self.models.horizon))
         # The adjusted test is linear, and the expected residual is not linear in a Cox model's terms.
         columns = (
-            AdjustedColumns(regression.start, None)
+            AdjustedColumns(basis=regression.start.basis(), terms=tuple(predicted.terms))
             if regression
             else AdjustedColumns.of(score, working=False, always_with_score=True)
         )
@@ -80,13 +80,15 @@ class LogRankAnalysis:
             learners=fitted.learners,
             cross_fitted=not fitted.in_sample,
             slopes=predicted.slopes,
-            method=method,
+            model=predicted.model,
+            facts=facts,
             terms=predicted.terms,
             alternative=alternative,
             score=partial(scorer.share_removed, fitted.models, regression, seed),
             predict=regression.predict if regression else score,
             procedure=self.procedure,
-            trial_censoring=scorer.models.trial_censoring,
+            learned_score=score,
+            variances_are_the_tests=True,
             adjusts_for=columns,
             index=alternative.prognosis.index,
             outcomes=(follow_up.time.copy(), follow_up.event),
@@ -169,6 +171,7 @@ class LogRankAnalysis:
             times=patients.seen_at,
             horizon=patients.horizon,
             staying=staying,
+            censoring=deepcopy(censoring),
         )
 
 

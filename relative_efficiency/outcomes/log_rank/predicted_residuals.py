@@ -13,6 +13,7 @@ from ...learners.cross_fitting import CrossFit
 from ...learners.series.cox import SurvivalModel
 from ...learners.series.linear_start import LinearStart, linear_start
 from ...learners.series.wording import write_terms
+from ...records.outcome_fit import ModelInWords
 from ...text.notes import Notes, counted
 from ..censored.patient_curves import PatientCurves
 from .variances import LogRank
@@ -42,7 +43,7 @@ class PredictedResiduals:
     """``columns`` are those whose slopes were fitted in sample, for a model that has such."""
 
     values: Array
-    description: str
+    model: ModelInWords
     slopes: int | None
     columns: Array | None
     terms: list[str]
@@ -54,7 +55,7 @@ def by_survival_model(
 ) -> PredictedResiduals:
     return PredictedResiduals(
         values=curves.predicted_residuals(curves.test.residual_weights),
-        description=f"full: {fitted.describe()}",
+        model=ModelInWords.of(fitted, working=False),
         slopes=fitted.slopes,
         columns=fitted.models[0].columns_fitted(sample.covariates) if fitted.in_sample else None,
         terms=fitted.written_out(),
@@ -73,7 +74,9 @@ def by_least_squares(
     columns = counted(design.shape[1], "column")
     return PredictedResiduals(
         values=values,
-        description=f"working model: least squares of the martingale residuals on {columns}",
+        model=ModelInWords(
+            kind="working model", description=f"least squares of the martingale residuals on {columns}"
+        ),
         slopes=design.shape[1] if fitted.in_sample else None,
         columns=design if fitted.in_sample else None,
         terms=write_terms(start, []),

@@ -9,9 +9,10 @@ from numpy.random import Generator
 
 from ...core.arrays import Array
 from ...core.prognosis import Prognosis
+from ...core.two_arms import ByArm, removed_variance, two_arm_variance
 from ...text.figures import as_number, with_unit
 from ...text.messages import InputError, named
-from ...trial.alternative import Alternative, Pair, Sampler, StatedControl, removed_variance, two_arm_variance
+from ...trial.alternative import Alternative, ArmsInWords, Sampler, StatedControl, both_arms
 
 
 @dataclass(frozen=True)
@@ -19,24 +20,18 @@ class LocationShift(Alternative):
     """A continuous outcome. The strength is the covariates' correlation with it."""
 
     mean: float
-    sd: Pair
-    uses_t = True
-    test_name = "the t test"
-    treatment_action = "shifts the outcome by a constant"
+    sd: ByArm[float]
 
     def effect(self, shift: float) -> float:
-        # sinh() stretches the bounded shifts over any effect, in any unit.
-        return float(self.sd[1] * np.sinh(shift))
+        # The shift is asinh(effect / sd), so that the shifts from -15 to 15 cover any effect in any unit.
+        return float(self.sd.control * np.sinh(shift))
 
     def variance(self, shift: float, allocation: float) -> float:
-        return two_arm_variance((self.sd[0] ** 2, self.sd[1] ** 2), allocation)
+        return two_arm_variance(ByArm(self.sd.control**2, self.sd.treated**2), allocation)
 
-    def gain(self, strength: float, shift: float, allocation: float, retained: Pair) -> float:
-        spreads = strength * self.sd[0], strength * self.sd[1]
+    def gain(self, strength: float, shift: float, allocation: float, retained: ByArm[float]) -> float:
+        spreads = ByArm(strength * self.sd.control, strength * self.sd.treated)
         return removed_variance(spreads, allocation, retained) / self.variance(shift, allocation)
-
-    def calibrate(self, ratio: float) -> Pair:
-        return float(np.sqrt(1 - ratio)), 1.0
 
     def arm(self, shift: float) -> float:
         return self.mean + self.effect(shift)
@@ -44,16 +39,16 @@ class LocationShift(Alternative):
     def sampler(self, patients: Prognosis, strength: float, shift: float) -> Sampler:
         return ContinuousDraws(
             means=np.array([self.arm(0.0), self.arm(shift)]),
-            sds=np.array(self.sd[::-1]),
+            sds=np.array(self.sd),
             signal=strength * patients.standardised,
             noise=np.sqrt(1 - strength**2) * patients.noise,
         )
 
     def within_one_of(self, cohorts: Sequence[Self], shares: Array) -> Self:
-        sd = float(np.sqrt(shares @ [cohort.sd[1] ** 2 for cohort in cohorts]))
-        return replace(self, sd=(sd, sd))
+        sd = float(np.sqrt(shares @ [cohort.sd.control**2 for cohort in cohorts]))
+        return replace(self, sd=ByArm(sd, sd))
 
-    def restated(self, control: StatedControl | None, sd: Pair | None) -> Self:
+    def restated(self, control: StatedControl | None, sd: ByArm[float] | None) -> Self:
         if control is not None:
             raise InputError(
                 f"{named('control')} is a risk, a rate or shares, and this outcome is continuous: its mean "
@@ -61,31 +56,38 @@ class LocationShift(Alternative):
             )
         return self if sd is None else replace(self, sd=sd)
 
-    def describe(self, shift: float | None) -> str:
-        means = self._both_in_words("mean", shift, as_number)
-        spread = f"{self.sd[1]:.4g}" + ("" if self.sd[0] == self.sd[1] else f" and {self.sd[0]:.4g}")
-        return f"{means}; standard deviation {spread}"
-
-    def in_protocol(self, shift: float | None, unit: str | None) -> str:
-        treated, control = (with_unit(as_number(sd), unit) for sd in self.sd)
-        spread = (
+    def in_words(self, shift: float | None, *, allocation: float, test: str, unit: str | None) -> ArmsInWords:
+        spread = f"{self.sd.control:.4g}" + (
+            "" if self.sd.treated == self.sd.control else f" and {self.sd.treated:.4g}"
+        )
+        control, treated = (with_unit(as_number(sd), unit) for sd in self.sd)
+        in_full = (
             f"{control} in both arms"
             if treated == control
             else f"{control} on control and {treated} on treatment"
         )
-        return (
-            f"The calculation assumes a control mean of {with_unit(as_number(self.mean), unit)}, and a "
-            f"standard deviation of {spread}."
+        return ArmsInWords(
+            summary=f"{both_arms('mean', self, shift, as_number)}; standard deviation {spread}",
+            in_protocol=(
+                f"The calculation assumes a control mean of {with_unit(as_number(self.mean), unit)}, and a "
+                f"standard deviation of {in_full}."
+            ),
+            treatment_action="shifts the outcome by a constant",
+            test_name="the t test",
+            size_formula="the noncentral t distribution",
+            effect_unit=unit,
         )
 
-    def effect_unit(self, unit: str | None) -> str | None:
-        return unit
+    @property
+    def t_test_share(self) -> float:
+        return 1.0
 
-    def formula(self, test: str) -> str:
-        return "the noncentral t distribution"
+    @property
+    def greatest_strength(self) -> float:
+        return 1.0
 
-    def _own_slopes(self, retained: Pair) -> Pair:
-        return retained[0] * self.sd[0], retained[1] * self.sd[1]
+    def own_slopes(self, retained: ByArm[float]) -> ByArm[float]:
+        return ByArm(retained.control * self.sd.control, retained.treated * self.sd.treated)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,15 +21,16 @@ from ...learners.choice import (
     note_overfitting,
 )
 from ...learners.cross_fitting import CrossFit, Folds, cross_fit
+from ...learners.prognostic_score import PrognosticScore
 from ...learners.score_fitting import ScoreFitting
 from ...learners.score_models import InSample, ScoreModel, Target
 from ...learners.series.linear_start import linear_start
-from ...records.outcome_fit import OutcomeFit
+from ...records.outcome_fit import ModelInWords, OutcomeFit
 from ...text.messages import InputError, setting
 from ...text.notes import Notes
-from ...trial.adjusted_columns import AdjustedColumns, PrognosticScore
 from ...trial.alternative import Alternative
 from ...trial.procedure import TrialOutcome
+from ...trial.specification import AdjustedColumns
 from .variances import ScoreInfluence, fixed_scores, in_sample_variances, out_of_fold_errors
 
 
@@ -63,11 +64,9 @@ class ScoredAnalysis(ScoreFitting):
             fitted, variances, index, residuals = self._in_sample(sample, outcome, seed, notes)
         else:
             fitted, variances, index, residuals = self._out_of_fold(sample, outcome, folds, seed, notes)
-        kind = "working model" if self.adjustment == "working" else "full"
         mean = weighted_mean(target.values, sample.weights)
-        method = {
+        facts = {
             "outcome": outcome.description,
-            "adjustment": f"{kind}: {fitted.describe()}",
             "bias_correction": describe_correction(fitted, self.bias_correction, variances.optimism),
         }
         score = PrognosticScore(fitted, partial(_expected_score, target.falls))
@@ -76,7 +75,8 @@ class ScoredAnalysis(ScoreFitting):
             learners=fitted.learners,
             cross_fitted=not fitted.in_sample,
             slopes=fitted.slopes,
-            method=method,
+            model=ModelInWords.of(fitted, self.adjustment == "working"),
+            facts=facts,
             terms=fitted.written_out(),
             alternative=outcome.alternative(Prognosis(sample.within_arms(index), sample.weights)),
             score=partial(_share_removed, fitted.models, outcome.rescore, mean),
@@ -85,7 +85,7 @@ class ScoredAnalysis(ScoreFitting):
             adjusts_for=AdjustedColumns.of(score, working=self.adjustment == "working"),
             index=sample.within_arms(index if target.codes is not None else target.values - residuals),
             residuals=residuals,
-            levels=outcome.trial.levels,
+            learned_score=score,
             outcomes=(target.values.copy() if target.codes is None else target.codes,),
             definition=() if target.level_scores is None else (target.level_scores,),
         )

@@ -11,6 +11,9 @@ from ...inputs.values import OUTCOME, Outcome, complete_numbers
 from ...text.messages import InputError, named
 from ...text.notes import Notes, listing, quoted
 
+# Codes are sought in this many rows, so that a large continuous outcome is not sorted.
+_ROWS_FOR_CODES = 20_000
+
 # An outcome with more values than this is a measurement, in which a gap means nothing.
 _MOST_CODED_LEVELS = 12
 
@@ -22,6 +25,13 @@ def read_numbers(y: Outcome) -> Array:
         f"For ordered labels use {named('DifferenceInMeans')}, {named('MannWhitney')} or "
         f"{named('LogOddsRatio')}.",
     )
+
+
+def read_varying_numbers(y: Outcome, notes: Notes) -> Array:
+    values = read_numbers(y)
+    refuse_constant(values)
+    note_stray_code(np.unique(values[:_ROWS_FOR_CODES]), notes)
+    return values
 
 
 def refuse_constant(values: Array, shown: object = None) -> None:

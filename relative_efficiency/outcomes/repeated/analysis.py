@@ -1,27 +1,40 @@
 """A trial's mixed model for repeated measures (MMRM), fitted by restricted maximum likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array
 from ...exceptions import MissingnessWarning
+from ...inputs.sample import Sample
 from ...text.messages import InputError
 from ...text.notes import Notes
+from ...text.references import LU_LUO_CHEN, Reference
 from ...trial.batch import TrialBatch
-from ...trial.procedure import AnalysisOptions, Procedure, WaldFit
+from ...trial.procedure import AnalysisOptions, Procedure, TrialOutcome, WaldFit
 from .mixed_model import MixedModel, SingularCovarianceError, fit_mixed_model
 from .pattern_sums import PatternSums
-from .reading import Visits, check_visits_support
+from .reading import (
+    Visits,
+    VisitWeights,
+    check_visits_support,
+    read_planned_visits,
+    read_visit_weights,
+    refuse_baseline_covariate,
+)
 
 
 @dataclass(frozen=True)
 class RepeatedContrast(Procedure):
     """The outcome is by trial, visit and patient, with NaN for a gap."""
 
-    visits: list[str]
-    weights: Array
+    visits: tuple[str, ...]
+    visit_weights: tuple[float, ...]
+
+    @property
+    def weights(self) -> Array:
+        return np.array(self.visit_weights)
 
     @property
     def contrast_in_words(self) -> str:
@@ -33,9 +46,27 @@ class RepeatedContrast(Procedure):
             return "averaged over the visits"
         return f"over the visits with the weights {', '.join(f'{weight:g}' for weight in self.weights)}"
 
-    @property
-    def arm_quantity(self) -> str:
+    def arm_quantity(self, unit: str | None = None) -> str:
         return f"mean {self.contrast_in_words}"
+
+    def read(self, sample: Sample, notes: Notes) -> TrialOutcome:
+        visits = read_planned_visits(sample.y, self.visits, notes)
+        refuse_baseline_covariate(visits, sample.covariates)
+        weights: VisitWeights = self.weights
+        if len(visits.labels) != len(self.visits):
+            rules: list[VisitWeights] = ["last", "mean"]
+            weights = next(
+                (
+                    rule
+                    for rule in rules
+                    if np.allclose(read_visit_weights(rule, list(self.visits)), self.weights)
+                ),
+                weights,
+            )
+        resolved = tuple(read_visit_weights(weights, visits.labels).tolist())
+        return TrialOutcome(
+            replace(self, visits=tuple(visits.labels), visit_weights=resolved), (visits.outcome.T,)
+        )
 
     def analyse(self, trials: TrialBatch, options: AnalysisOptions) -> WaldFit:
         columns = trials.columns(options.separate_slopes)
@@ -49,7 +80,7 @@ class RepeatedContrast(Procedure):
                 [np.ones(len(design)), trials.treated[trial], design - design.mean(axis=0)]
             )
             try:
-                check_visits_support(Visits(self.visits, outcome), design.shape[1] - 1)
+                check_visits_support(Visits(list(self.visits), outcome), design.shape[1] - 1)
                 model = fit_mixed_model(
                     PatternSums.of(design, outcome - level, np.ones(len(design))), restricted=True
                 )
@@ -74,9 +105,9 @@ class RepeatedContrast(Procedure):
                 f"Nobody in the {('control', 'treated')[arm]} arm was seen at the visit "
                 f"{self.visits[visit]!r}. Leave that visit out."
             )
-        check_visits_support(Visits(self.visits, trial.outcome[0][0].T), trial.design.shape[1] + 1)
+        check_visits_support(Visits(list(self.visits), trial.outcome[0][0].T), trial.design.shape[1] + 1)
 
-    def name_effect(self, estimand: str) -> str:
+    def name_effect(self, unit: str | None) -> str:
         return f"difference in means {self.contrast_in_words}"
 
     def describe_missing(self, rule: str) -> str:
@@ -96,7 +127,7 @@ class RepeatedContrast(Procedure):
         )
         note_poor_completion(seen[:, -1].sum() / sizes.sum(), "the trial's", notes)
 
-    def describe(self, columns: str, options: AnalysisOptions) -> str:
+    def describe(self, columns: str, options: AnalysisOptions, unit: str | None) -> str:
         reference = (
             "Satterthwaite's degrees of freedom" if options.small_sample else "the normal distribution"
         )
@@ -107,11 +138,14 @@ class RepeatedContrast(Procedure):
             f"{self.contrast_in_words}, tested with {reference}."
         )
 
+    def sources(self, options: AnalysisOptions) -> list[Reference]:
+        return [LU_LUO_CHEN]
+
     def describe_unadjusted(self) -> str:
         return "the same model with the arm and the visit alone"
 
     def as_y(self, outcome: tuple[Array, ...]) -> pd.DataFrame:
-        return pd.DataFrame(outcome[0].T, columns=self.visits)
+        return pd.DataFrame(outcome[0].T, columns=list(self.visits))
 
     @staticmethod
     def _in_each_arm(trials: TrialBatch) -> Array:

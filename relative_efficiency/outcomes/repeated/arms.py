@@ -10,9 +10,11 @@ from scipy.linalg import eigh
 
 from ...core.arrays import Array, weighted_gram
 from ...core.prognosis import Prognosis
+from ...core.two_arms import ByArm, removed_variance
 from ...text.figures import as_number, with_unit
 from ...text.notes import listing
-from ...trial.alternative import Alternative, Pair, Sampler, removed_variance
+from ...text.references import LU_LUO_CHEN
+from ...trial.alternative import ArmsInWords, Sampler
 from ..means.arms import LocationShift
 from .variances import VisitContrast
 
@@ -29,11 +31,8 @@ class RepeatedShift(LocationShift):
     covariance: Array
     explained: Array
 
-    treatment_action = "shifts the outcome by a constant, and dropout is alike in the arms and at random"
-    test_name = "the t test of a mixed model for repeated measures"
-
     @property
-    def completing(self) -> float:
+    def t_test_share(self) -> float:
         return float(self.contrast.completion[np.flatnonzero(self.contrast.weights)[-1]])
 
     @property
@@ -45,17 +44,11 @@ class RepeatedShift(LocationShift):
             super().variance(shift, allocation) * self.contrast.variance(self.covariance) / self._own_variance
         )
 
-    def completers_variance(self, shift: float, allocation: float) -> float:
-        return super().variance(shift, allocation) / self.completing
-
-    def gain(self, strength: float, shift: float, allocation: float, retained: Pair) -> float:
+    def gain(self, strength: float, shift: float, allocation: float, retained: ByArm[float]) -> float:
         kept = removed_variance(self.sd, allocation, retained) / super().variance(shift, allocation)
         return 1 - self.contrast.variance(
             self.covariance - kept * strength * self.explained
         ) / self.contrast.variance(self.covariance)
-
-    def calibrate(self, ratio: float) -> Pair:
-        return Alternative.calibrate(self, ratio)
 
     def with_prognosis(self, patients: Prognosis) -> Self:
         explained = weighted_gram(patients.index - patients.shares @ patients.index, patients.shares)
@@ -71,58 +64,59 @@ class RepeatedShift(LocationShift):
         weights = self.contrast.weights
         return RepeatedDraws(
             means=self.visit_means + np.outer([0, self.effect(shift)], weights / (weights @ weights)),
-            scales=np.array(self.sd[::-1]) / np.sqrt(self._own_variance),
+            scales=np.array(self.sd) / np.sqrt(self._own_variance),
             signal=np.sqrt(strength) * (patients.index - patients.shares @ patients.index),
             factor=np.linalg.cholesky(self.covariance - strength * self.explained),
             noise=patients.noise,
             completion=self.contrast.completion,
         )
 
-    def details(self) -> dict[str, object]:
-        deviations = np.sqrt(np.diag(self.covariance))
-        return {
-            "visits": self.visits,
-            "visit_weights": self.contrast.weights.tolist(),
-            "standard_deviations": (deviations * self.sd[1] / np.sqrt(self._own_variance)).tolist(),
-            "correlations": (self.covariance / np.outer(deviations, deviations)).tolist(),
-            "completion": self.contrast.completion.tolist(),
-        }
-
-    def facts(self) -> dict[str, str]:
-        deviations = np.sqrt(np.diag(self.covariance))
-        correlations = self.covariance / np.outer(deviations, deviations)
-        rows = [", ".join(f"{each:.2f}" for each in row[:visit]) for visit, row in enumerate(correlations)][
-            1:
+    def in_words(self, shift: float | None, *, allocation: float, test: str, unit: str | None) -> ArmsInWords:
+        words = super().in_words(shift, allocation=allocation, test=test, unit=unit)
+        own_deviations = np.sqrt(np.diag(self.covariance))
+        correlations = self.covariance / np.outer(own_deviations, own_deviations)
+        deviations = own_deviations * self.sd.control / np.sqrt(self._own_variance)
+        rows = [
+            ", ".join(f"{each:.2f}" for each in correlations[visit, :visit])
+            for visit in range(1, len(self.visits))
         ]
-        shown = f"of each visit with those before it, {'; '.join(rows)}"
-        if len(rows) >= _MOST_VISITS_SHOWN:
-            shown = f"of the last visit with those before it, {rows[-1]}"
-        return {
-            "Visits": listing(self.visits, len(self.visits)),
-            "Standard deviations": ", ".join(
-                map(as_number, deviations * self.sd[1] / np.sqrt(self._own_variance))
+        whose, shown = (
+            ("each visit", rows) if len(rows) < _MOST_VISITS_SHOWN else ("the last visit", rows[-1:])
+        )
+        visits, spreads = listing(self.visits, len(self.visits)), ", ".join(map(as_number, deviations))
+        completion = ", ".join(f"{share:.0%}" for share in self.contrast.completion)
+        sentences = [
+            words.in_protocol,
+            f"At the visits {visits}, the standard deviations are {with_unit(spreads, unit)}, and the "
+            f"shares of patients still seen are {completion}.",
+        ]
+        facts = {"Visits": visits, "Standard deviations": spreads}
+        if rows:
+            facts["Correlations"] = f"of {whose} with those before it, {'; '.join(shown)}"
+            sentences.append(f"The correlations of {whose} with those before it are {'; '.join(shown)}.")
+        return replace(
+            words,
+            in_protocol=" ".join(sentences),
+            treatment_action=(
+                "shifts the outcome by a constant, and dropout is alike in the arms and at random"
             ),
-            **({"Correlations": shown} if rows else {}),
-            "Completion": ", ".join(f"{share:.0%}" for share in self.contrast.completion),
-        }
-
-    def in_protocol(self, shift: float | None, unit: str | None) -> str:
-        facts = self.facts()
-        correlations = (
-            f" The correlations {facts['Correlations'].replace('before it, ', 'before it are ')}."
-            if "Correlations" in facts
-            else ""
-        )
-        return (
-            f"{super().in_protocol(shift, unit)} At the visits {facts['Visits']}, the standard deviations "
-            f"are {with_unit(facts['Standard deviations'], unit)}, and the shares of patients still seen are "
-            f"{facts['Completion']}.{correlations}"
-        )
-
-    def formula(self, test: str) -> str:
-        return (
-            "the variance of a mixed model under dropout (Lu, Luo and Chen, 2008) and the noncentral t "
-            "distribution"
+            test_name="the t test of a mixed model for repeated measures",
+            size_formula=(
+                f"the variance of a mixed model under dropout, from {LU_LUO_CHEN}, and the noncentral t "
+                "distribution"
+            ),
+            sources=(LU_LUO_CHEN,),
+            facts=facts | {"Completion": completion},
+            details={
+                "visits": self.visits,
+                "visit_weights": self.contrast.weights.tolist(),
+                "standard_deviations": deviations.tolist(),
+                "correlations": correlations.tolist(),
+                "completion": self.contrast.completion.tolist(),
+            },
+            completers_variance_ratio=self._own_variance
+            / self.t_test_share
+            / self.contrast.variance(self.covariance),
         )
 
     @property

@@ -1,21 +1,19 @@
 """The estimand of a mixed model for repeated measures."""
 
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...base import RelativeEfficiencyEstimator
-from ...exceptions import DataWarning
 from ...inference.choice import StrategyChoice
 from ...inputs.parameters import FoldChoice, LearnerChoice, Seed
 from ...inputs.sample import Sample
 from ...learners.choice import check_learner
 from ...records.outcome_fit import OutcomeFit
-from ...text.notes import Notes, listing
+from ...text.notes import Notes
 from ...trial.procedure import TrialOutcome
 from ..means.fit import ScoredAnalysis
 from .analysis import RepeatedContrast
 from .fit import RepeatedAnalysis
-from .reading import VisitWeights, read_repeated, read_visit_weights, refuse_baseline_covariate
+from .reading import VisitWeights, read_repeated, read_visit_weights
 
 
 class RepeatedMeasures(RelativeEfficiencyEstimator):
@@ -117,23 +115,6 @@ class RepeatedMeasures(RelativeEfficiencyEstimator):
         return analysis.learn_score(scored, sample, seed, notes)
 
     def _read_trial(self, sample: Sample, notes: Notes) -> TrialOutcome:
-        planned = self.record_.outcome.procedure if hasattr(self, "record_") else None
-        y = sample.y
-        if (
-            isinstance(planned, RepeatedContrast)
-            and isinstance(y, pd.DataFrame)
-            and sorted(map(str, y)) == sorted(planned.visits)
-        ):
-            y = y.rename(columns=str)[planned.visits]
-        visits = read_repeated(y, notes)
-        refuse_baseline_covariate(visits, sample.covariates)
-        if isinstance(planned, RepeatedContrast) and len(planned.visits) != len(visits.labels):
-            notes.add(
-                f"The trial has the visits {listing(visits.labels)}, but the plan had "
-                f"{listing(planned.visits)}. Check that the effect is the one that was planned.",
-                DataWarning,
-            )
-        return TrialOutcome(
-            RepeatedContrast(visits.labels, read_visit_weights(self.visit_weights, visits.labels)),
-            (visits.outcome.T,),
-        )
+        labels = read_repeated(sample.y, notes).labels
+        weights = read_visit_weights(self.visit_weights, labels)
+        return RepeatedContrast(tuple(labels), tuple(weights.tolist())).read(sample, notes)

@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Array
 from ...core.models.standardise import standardise
+from ...core.two_arms import ByArm
 from ...core.variance_ratio import Variances
 from ...inputs.covariates import Covariates
 from ...inputs.sample import Sample
 from ...learners.series.linear_start import LinearStart, linear_start, note_thin_data
 from ...learners.series.wording import write_terms
-from ...records.outcome_fit import OutcomeFit
+from ...records.outcome_fit import ModelInWords, OutcomeFit
 from ...text.messages import InputError
 from ...text.notes import Notes, counted, listing
-from ...trial.adjusted_columns import AdjustedColumns
+from ...trial.specification import AdjustedColumns
 from ..means.fit import ScoredAnalysis
 from ..means.scores import score_numbers
 from .analysis import RepeatedContrast, note_poor_completion
@@ -69,7 +70,7 @@ class RepeatedAnalysis:
         )
         variances = self._variances(fit, contrast, adjusted, patients)
 
-        procedure = RepeatedContrast(visits.labels, contrast.weights)
+        procedure = RepeatedContrast(tuple(visits.labels), tuple(contrast.weights.tolist()))
         predict = partial(
             _predicted_contrast,
             start,
@@ -82,20 +83,21 @@ class RepeatedAnalysis:
             if self.bias_correction
             else "none: a model fitted in sample overstates the gain"
         )
+        model = (
+            f"a mixed model for repeated measures on {counted(adjusted.shape[1], 'column')}, each crossed "
+            "with the visit"
+        )
         index = fit.fitted - fit.left_out(adjusted) @ fit.slopes.T
         return OutcomeFit(
             variances=variances,
             learners=[FittedMixedModel(visits.labels, fit.model.covariance)],
             cross_fitted=False,
             slopes=adjusted.shape[1],
-            method={
+            model=ModelInWords(kind="working model", description=model),
+            facts={
                 "outcome": (
                     f"the difference {procedure.contrast_in_words}; seen at {listing(visits.labels, 12)}: "
                     f"{', '.join(f'{count:,}' for count in visits.seen.sum(axis=0))} patients"
-                ),
-                "adjustment": (
-                    "working model: a mixed model for repeated measures on "
-                    f"{counted(adjusted.shape[1], 'column')}, each crossed with the visit"
                 ),
                 "completion": f"{', '.join(f'{share:.0%}' for share in contrast.completion)}, {source}",
                 "bias_correction": correction,
@@ -107,7 +109,7 @@ class RepeatedAnalysis:
             outcomes=(visits.outcome,),
             definition=(contrast.weights, contrast.completion),
             procedure=procedure,
-            adjusts_for=AdjustedColumns(start, None),
+            adjusts_for=AdjustedColumns(basis=start.basis(), terms=tuple(write_terms(start, []))),
             index=np.column_stack([sample.within_arms(column) for column in index.T]),
             residuals=fit.residuals[:, np.argmax(patients)],
             interval_size=float(patients[np.flatnonzero(contrast.weights)[-1]]),
@@ -202,12 +204,12 @@ def _arms(
     sd = float(np.sqrt(factor * contrast.weights @ within @ contrast.weights))
     return RepeatedShift(
         mean=float(contrast.weights @ means),
-        sd=(sd, sd),
+        sd=ByArm(sd, sd),
         visits=labels,
         contrast=contrast,
         visit_means=means,
         covariance=factor * within,
-        # The last term gives a direction to a fit that found nothing.
+        # The last term keeps it positive definite, so that it can be scaled up where all the slopes are 0.
         explained=factor * (within - left) + 1e-9 * within,
     )
 

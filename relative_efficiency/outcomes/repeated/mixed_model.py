@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.models.step_halving import first_acceptable
 from .pattern_sums import PatternSums
 
 # Fixes a slope whose column does not vary among the patients who are left at a visit. The penalty is on the
@@ -157,14 +158,17 @@ def fit_mixed_model(sums: PatternSums, *, restricted: bool) -> MixedModel:
 
 
 def _improved(model: MixedModel, step: Array, totals: Array) -> MixedModel:
-    for _ in range(12):
-        covariance = model.covariance + step
-        if np.linalg.eigvalsh(covariance / np.sqrt(np.outer(totals, totals)))[0] > _SINGULAR:
-            trial = MixedModel.at(model.sums, covariance, model.restricted)
-            if trial.deviance <= model.deviance + 1e-10 * model.sums.count.sum():
-                return trial
-        step = step / 2
-    raise SingularCovarianceError
+    def moved(length: float) -> MixedModel | None:
+        covariance = model.covariance + length * step
+        if np.linalg.eigvalsh(covariance / np.sqrt(np.outer(totals, totals)))[0] <= _SINGULAR:
+            return None
+        trial = MixedModel.at(model.sums, covariance, model.restricted)
+        return trial if trial.deviance <= model.deviance + 1e-10 * model.sums.count.sum() else None
+
+    improved = first_acceptable(moved)
+    if improved is None:
+        raise SingularCovarianceError
+    return improved
 
 
 def _traces(first: Array, second: Array) -> Array:

@@ -46,11 +46,7 @@ class Visits:
 def read_repeated(y: Outcome, notes: Notes) -> Visits:
     frame = pd.DataFrame(y)
     named_columns = isinstance(y, pd.DataFrame) and not y.columns.equals(pd.RangeIndex(frame.shape[1]))
-    labels = (
-        [str(name) for name in frame.columns]
-        if named_columns
-        else [f"visit {j + 1}" for j in range(frame.shape[1])]
-    )
+    labels = [str(name) for name in frame.columns] if named_columns else _default_labels(frame.shape[1])
     if len(labels) > MOST_CLINIC_VISITS:
         raise InputError(
             f"There are {len(labels):,} visits, past the limit of {MOST_CLINIC_VISITS}. Group the times into "
@@ -83,6 +79,36 @@ def read_repeated(y: Outcome, notes: Notes) -> Visits:
             DataWarning,
         )
     return Visits(labels, outcome)
+
+
+def read_planned_visits(y: Outcome, planned: Sequence[str], notes: Notes) -> Visits:
+    """The planned visits by name, in any order or letter case. Columns with no names are taken in order."""
+    frame = pd.DataFrame(y)
+    places = {str(name).strip().casefold(): place for place, name in enumerate(frame.columns)}
+    found = [places.get(visit.strip().casefold()) for visit in planned]
+    if None not in found and len(places) == frame.shape[1]:
+        others = [str(name) for place, name in enumerate(frame.columns) if place not in found]
+        if others:
+            notes.add(
+                f"The plan has no visit {listing(others)}, which was left out of the analysis.", DataWarning
+            )
+        return read_repeated(frame.iloc[:, found].set_axis(list(planned), axis=1), notes)
+    unnamed = frame.columns.equals(pd.RangeIndex(frame.shape[1]))
+    if unnamed and frame.shape[1] == len(planned):
+        return read_repeated(frame.set_axis(list(planned), axis=1), notes)
+    visits = read_repeated(y, notes)
+    if list(planned) != _default_labels(len(visits.labels)):
+        notes.add(
+            f"The trial has the visits {listing(visits.labels)}, but the plan had {listing(planned)}. Give "
+            f"the planned visits under their planned names{named('with --rename', '')}.",
+            DataWarning,
+            topic="differs from the plan",
+        )
+    return visits
+
+
+def _default_labels(count: int) -> list[str]:
+    return [f"visit {j + 1}" for j in range(count)]
 
 
 def refuse_baseline_covariate(visits: Visits, covariates: Covariates) -> None:

@@ -1,4 +1,4 @@
-"""What a trial adjusts for: the terms of a fitted model, or a learner's prognostic score."""
+"""A learner's prognostic score, as the column that a trial adjusts for."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,11 +8,12 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..inputs.covariates import Covariates
-from ..learners.cross_fitting import CrossFit, Fitted
+from .cross_fitting import CrossFit, Fitted
 
-WITH_STRATA = ", together with the joint levels of the strata"
 # A rate of 0 has no logarithm, so it is raised to this share of the mean.
 _LEAST_RATE = 0.01
+
+
 # Centring a smaller fold, as in leave-one-out, would remove the score itself.
 _FEWEST_TO_CENTRE = 5
 
@@ -24,9 +25,11 @@ class PrognosticScore(Generic[Fitted]):
     fitted: CrossFit[Fitted]
     of_models: Callable[[list[Fitted], Covariates], Array]
     log_scale: bool = False
+    # Adds the columns that the models had beside X's own, such as the strata.
+    complete: Callable[[Covariates], Covariates] | None = None
 
     def __call__(self, covariates: Covariates) -> Array:
-        return self.of_models(self.fitted.models, covariates)
+        return self.of_models(self.fitted.models, self.complete(covariates) if self.complete else covariates)
 
     def as_column(self, covariates: Covariates) -> Array:
         return self._scaled(self(covariates))[:, None]
@@ -48,35 +51,3 @@ class PrognosticScore(Generic[Fitted]):
         if not self.log_scale or scores.min() < 0 or not scores.any():
             return scores
         return np.log(np.maximum(scores, _LEAST_RATE * scores.mean()))
-
-
-@dataclass(frozen=True)
-class AdjustedColumns:
-    """``terms`` makes a model's own columns. ``score`` is a further column, or the only one."""
-
-    terms: Callable[[Covariates], Array] | None
-    score: PrognosticScore | None
-    # Adds the columns that the model had beside X's own.
-    complete: Callable[[Covariates], Covariates] | None = None
-
-    @classmethod
-    def of(
-        cls, score: PrognosticScore, *, working: bool, always_with_score: bool = False
-    ) -> "AdjustedColumns":
-        model = score.fitted.models[0]
-        if not model.has_terms or not (working or score.fitted.in_sample):
-            return cls(None, score)
-        return cls(model.term_columns, score if always_with_score or model.beyond_its_terms else None)
-
-    def __call__(self, covariates: Covariates) -> Array:
-        covariates = self.complete(covariates) if self.complete else covariates
-        parts = [self.terms(covariates)] if self.terms else []
-        return np.column_stack(parts + ([self.score.as_column(covariates)] if self.score else []))
-
-    def describe(self) -> str:
-        if self.terms is None:
-            return (
-                f"the {'logarithm of the ' if self.score and self.score.log_scale else ''}prognostic score "
-                "fitted to the external patients"
-            )
-        return "the prespecified terms" + (" and their prognostic score" if self.score else "")

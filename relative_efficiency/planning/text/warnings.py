@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from ..exceptions import DataWarning, SmallSampleWarning
-from ..text.messages import named, setting
-from ..text.notes import Notes
-from .scenario import round_up
-from .sizing import Sizing
+from ...exceptions import DataWarning, SmallSampleWarning
+from ...text.figures import round_up
+from ...text.messages import named, setting
+from ...text.notes import Notes
+from ..basis import SizedPlan
 
 # A plan is compared with one whose effect is this much nearer the null.
 _SLIGHTLY_WEAKER = 0.98
@@ -14,25 +14,28 @@ _SLIGHTLY_WEAKER = 0.98
 _MANY_MORE = 1.03
 
 
-def plan_warnings(sizing: Sizing) -> Notes:
+def plan_warnings(plan: SizedPlan) -> Notes:
     notes = Notes()
-    for note in sizing.record.notes:
-        if note.topic == "changes the plan":
-            notes.add(note.message, note.warning or DataWarning)
-    sizing.arms.note_design(sizing.shift, sizing.design.allocation, notes)
-    _note_extreme_ratio(sizing, notes)
-    _note_score_test(sizing, notes)
+    for note in plan.basis.notes:
+        notes.add(note.message, note.warning or DataWarning)
+    plan.sizing.arms.note_design(plan.sizing.shift, plan.design.allocation, notes)
+    _note_extreme_ratio(plan, notes)
+    _note_score_test(plan, notes)
     return notes
 
 
-def _note_extreme_ratio(sizing: Sizing, notes: Notes) -> None:
+def _note_extreme_ratio(plan: SizedPlan, notes: Notes) -> None:
     """The Hauck-Donner effect: the variance of a log ratio grows faster than its square."""
-    hypothesis, effect = sizing.hypothesis, sizing.design.effect
+    sizing = plan.sizing
+    hypothesis, effect = sizing.hypothesis, plan.design.effect
     if effect is None or not sizing.arms.on_log_scale:
         return
     boundary = sizing.arms.shift_for(hypothesis.boundary)
     weaker = boundary + _SLIGHTLY_WEAKER * (sizing.shift - boundary)
-    if hypothesis.signals(weaker)[0].mean > hypothesis.signals(sizing.shift)[0].mean:
+    if (
+        sizing.scale.signals(sizing.arms, weaker)[0].mean
+        > sizing.scale.signals(sizing.arms, sizing.shift)[0].mean
+    ):
         notes.add(
             f"{setting('effect', effect)} leaves so few events in one arm that Wald's formula asks for more "
             "patients than a weaker effect would need. Plan for a weaker effect, or for a difference, such "
@@ -41,13 +44,22 @@ def _note_extreme_ratio(sizing: Sizing, notes: Notes) -> None:
         )
 
 
-def _note_score_test(sizing: Sizing, notes: Notes) -> None:
-    design, procedure = sizing.design, sizing.record.outcome.procedure
-    if design.effect is None or design.test != "wald" or procedure is None or not procedure.has_score_test:
+def _note_score_test(plan: SizedPlan, notes: Notes) -> None:
+    sizing = plan.sizing
+    design, analysis = plan.design, plan.specification
+    if (
+        design.effect is None
+        or design.test != "wald"
+        or analysis is None
+        or not analysis.procedure.has_score_test
+    ):
         return
     planned = sizing.scenarios["unadjusted"]
     wald, score = (
-        replace(planned, signals=replace(sizing.hypothesis, test=test).signals(sizing.shift)).analysed()
+        replace(
+            planned,
+            signals=sizing.arms.signals(sizing.shift, sizing.hypothesis.boundary, design.allocation, test),
+        ).analysed()
         for test in ("wald", "score")
     )
     if score > _MANY_MORE * wald:

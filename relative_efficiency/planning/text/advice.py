@@ -2,12 +2,12 @@
 
 import math
 
-from ..records.paired_ratio import against_strata
-from ..text.figures import in_series
-from ..text.messages import named, setting
-from ..text.notes import counted
-from ..text.page import percent_level
-from .sizing import Sizing
+from ...core.two_arms import IN_FULL
+from ...text.figures import in_series
+from ...text.messages import named, setting
+from ...text.notes import counted
+from ...text.page import percent_level
+from ..basis import SizedPlan
 
 GENERAL_ASSUMPTIONS = (
     "The external patients resemble the trial's, in their covariates and in how these predict the outcome.",
@@ -17,19 +17,21 @@ _SMALL_TRIAL = 200
 STEPS_HEADING = "From the estimated gain to the advice"
 
 
-def advice(sizing: Sizing) -> str:
+def advice(plan: SizedPlan) -> str:
+    sizing = plan.sizing
     events = sizing.events(sizing.recommended)
-    if events is not None and sizing.arms.event_driven and sizing.design.effect is not None:
-        return f"The trial needs {math.ceil(events):,} events. {_advice_on_patients(sizing)}"
-    return _advice_on_patients(sizing)
+    if events is not None and sizing.arms.event_driven and plan.design.effect is not None:
+        return f"The trial needs {math.ceil(events):,} events. {_advice_on_patients(plan)}"
+    return _advice_on_patients(plan)
 
 
-def _advice_on_patients(sizing: Sizing) -> str:
-    level, totals = percent_level(sizing.record.confidence_set.confidence_level), sizing.totals
+def _advice_on_patients(plan: SizedPlan) -> str:
+    sizing = plan.sizing
+    level, totals = percent_level(plan.external.confidence_level), sizing.totals
     if "stratified" in totals:
-        return _advice_with_strata(sizing, level)
+        return _advice_with_strata(plan, level)
     if sizing.saves:
-        effect = "" if sizing.design.effect is None else "for the effect planned, and "
+        effect = "" if plan.design.effect is None else "for the effect planned, and "
         return (
             f"Enrol {totals['conservative']:,} patients and adjust, which is "
             f"{totals['unadjusted'] - totals['conservative']:,} fewer than the {totals['unadjusted']:,} of "
@@ -53,13 +55,13 @@ def _advice_on_patients(sizing: Sizing) -> str:
     )
 
 
-def _advice_with_strata(sizing: Sizing, level: str) -> str:
+def _advice_with_strata(plan: SizedPlan, level: str) -> str:
+    sizing = plan.sizing
     advised, stratified = sizing.recommended, sizing.totals["stratified"]
     unadjusted = f"An unadjusted trial needs {sizing.totals['unadjusted']:,}."
     if advised < stratified:
-        paired = against_strata(sizing.record)
         caution = ""
-        if paired is not None and paired.confidence_set.includes_one:
+        if not plan.external.gains_over_strata:
             caution = " That saving is not established: the paired interval includes no gain over the strata."
         return (
             f"Enrol {advised:,} patients and adjust, which is {stratified - advised:,} fewer than the "
@@ -73,59 +75,61 @@ def _advice_with_strata(sizing: Sizing, level: str) -> str:
     )
 
 
-def hypothesis_in_words(sizing: Sizing) -> str:
-    design, hypothesis = sizing.design, sizing.hypothesis
-    if not sizing.arms.specified or (design.effect is None and design.margin is None):
+def hypothesis_in_words(plan: SizedPlan) -> str:
+    hypothesis = plan.sizing.hypothesis
+    if not plan.states_its_hypothesis:
         return "The hypothesis is the one behind the unadjusted size given."
-    side, better = ("above", "higher") if hypothesis.direction > 0 else ("below", "lower")
-    claim = f"to show that the effect, treated against control, is {side} {hypothesis.boundary:g}"
-    if hypothesis.boundary == hypothesis.alternative.null:
-        return f"Superiority: {claim}."
-    kind = "Superiority by a margin" if hypothesis.by_a_margin else "Non-inferiority"
-    return f"{kind}: {claim}. This margin takes a {better} value of the effect to be better."
+    claim = (
+        f"{hypothesis.kind.capitalize()}: to show that the effect, treated against control, is "
+        f"{hypothesis.side} {hypothesis.boundary:g}."
+    )
+    if hypothesis.boundary == hypothesis.null:
+        return claim
+    return (
+        f"{claim} This margin takes a {'higher' if hypothesis.direction > 0 else 'lower'} value of the "
+        "effect to be better."
+    )
 
 
-def arms_in_words(sizing: Sizing) -> str:
-    return sizing.arms.describe(None if sizing.design.effect is None else sizing.shift)
-
-
-def assumptions(sizing: Sizing) -> list[str]:
-    design, record, arms = sizing.design, sizing.record, sizing.arms
+def assumptions(plan: SizedPlan) -> list[str]:
+    sizing = plan.sizing
+    design, external, words = plan.design, plan.external, plan.arms_in_words()
     found = list(GENERAL_ASSUMPTIONS)
-    if design.retained != (1, 1):
+    if design.retained != IN_FULL:
         found[0] = (
-            f"The external patients resemble the trial's, but the covariates keep {design.retained[0]:g} of "
-            f"their correlation with the outcome on treatment, and {design.retained[1]:g} on control."
+            "The external patients resemble the trial's, but the covariates keep "
+            f"{design.retained.treated:g} of their correlation with the outcome on treatment, and "
+            f"{design.retained.control:g} on control."
         )
-    if record.patients.treated is not None:
+    if external.both_arms:
         found[1] = "The new treatment's effect varies with the covariates no more than the past one's did."
-    if design.effect is None and record.patients.treated is not None:
+    if design.effect is None and external.both_arms:
         found.append("With no effect given, the gain is that under the past trial's own effect.")
     elif design.effect is None:
         found.append(
             "With no effect given, the gain is that of a trial with no effect. A treatment that works "
             "usually gains less: give the effect to allow for that."
         )
-        if arms.event_driven:
+        if sizing.arms.event_driven:
             found.append(
                 "The number of events depends on the effect, so none is stated. Give the effect as well for "
                 "it."
             )
     else:
-        found.append(f"Treatment {arms.treatment_action}.")
-    found += arms.caveats()
-    if record.outcome.slopes is None:
+        found.append(f"Treatment {words.treatment_action}.")
+    found += words.caveats
+    if external.reuses_score:
         found.append(
-            f"The gain is that of a score learned from about {record.effective_size:,.0f} patients. A "
+            f"The gain is that of a score learned from about {external.effective_size:,.0f} patients. A "
             "smaller trial must reuse that fitted score to reach it."
         )
-    elif record.outcome.slopes:
+    elif sizing.forecast.slopes:
         shared = (
             "" if design.allocation == 0.5 else " Separate slopes in unequal arms would need more patients."
         )
         found.append(
             "The trial fits the same terms, with slopes shared by the arms. The sizes allow for the degrees "
-            f"of freedom of {counted(record.outcome.slopes, 'coefficient')}.{shared}"
+            f"of freedom of {counted(sizing.forecast.slopes, 'coefficient')}.{shared}"
         )
     if (
         not sizing.scenarios["adjusted"].test.uses_t
@@ -139,37 +143,34 @@ def assumptions(sizing: Sizing) -> list[str]:
         found.append(
             f"{100 * design.dropout:g}% of those enrolled give no outcome; every size above allows for them."
         )
-    elif record.patients.rows.missing:
+    elif external.n_missing_outcome:
         found.append(
-            f"No dropout is allowed for, but {record.patients.missing_share:.0%} of the external patients "
+            f"No dropout is allowed for, but {external.missing_share:.0%} of the external patients "
             "had no outcome. If the trial will lose as many, give "
-            f"{setting('dropout', round(record.patients.missing_share, 2))}."
+            f"{setting('dropout', round(external.missing_share, 2))}."
         )
-    if record.has_warnings:
+    if external.has_warnings:
         found.append("The fit raised warnings. Read the notes in its summary before relying on these sizes.")
     return found
 
 
-def name_of_test(sizing: Sizing) -> str:
-    if not sizing.arms.specified:
-        return "the test behind the size given"
-    return (
-        "the score test of Farrington and Manning" if sizing.design.test == "score" else sizing.arms.test_name
-    )
-
-
-def steps_to_the_advice(sizing: Sizing) -> list[str]:
+def steps_to_the_advice(plan: SizedPlan) -> list[str]:
     """The saving after each allowance in turn, from the fit's own figure to that of the advised size."""
-    record, adjusted, upper = sizing.record, sizing.scenarios["adjusted"], sizing.scenarios["conservative"]
+    sizing = plan.sizing
+    estimate, adjusted, upper = (
+        sizing.forecast.estimate,
+        sizing.scenarios["adjusted"],
+        sizing.scenarios["conservative"],
+    )
 
     def saving(ratio: float) -> str:
         return f"{1 - ratio:.1%} fewer patients" if ratio < 1 else "no saving"
 
-    steps = [f"In a large trial like the external data, the estimate is {saving(record.estimate)}."]
-    if abs(adjusted.ratio - record.estimate) > 5e-4:
+    steps = [f"In a large trial like the external data, the estimate is {saving(estimate)}."]
+    if abs(adjusted.ratio - estimate) > 5e-4:
         steps.append(f"With this trial's effect, control arm and allocation: {saving(adjusted.ratio)}.")
     steps.append(
-        f"At the upper limit of the {percent_level(record.confidence_set.confidence_level)} interval: "
+        f"At the upper limit of the {percent_level(plan.external.confidence_level)} interval: "
         f"{saving(upper.ratio)}."
     )
     if upper.ratio < 1:

@@ -1,0 +1,146 @@
+"""From a finished trial that was read as specified to its result."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ..core.arrays import Array
+from ..core.two_arms import ByArm
+from ..exceptions import DataWarning, SeparationWarning
+from ..inputs.design_factors import Strata
+from ..text.messages import InputError, named, setting
+from ..text.notes import Notes
+from .hypothesis import Hypothesis, side_of
+from .prespecified import Prespecified
+from .procedure import EffectFit, PointEstimate, Procedure
+from .treatment_effect import EffectEstimate, TreatmentEffect, TrialContext
+from .trial_data import as_batch
+
+
+def analyse_trial(
+    trial: Prespecified, arms: Array, strata: Strata | None, notes: Notes, *, call: str
+) -> TreatmentEffect:
+    notes[:] = [
+        replace(note, warning=DataWarning) if note.topic == "changes the plan" else note for note in notes
+    ]
+    planned, procedure = trial.specification, trial.outcome.procedure
+    procedure.check_test(planned.options.test)
+    batch = as_batch(trial, arms, strata, notes)
+    adjusted, unadjusted = (procedure.analyse(each, planned.options) for each in (batch, batch.unadjusted()))
+    _check_fits(adjusted, unadjusted, planned.hypothesis.tested_value, notes)
+    hypothesis = _with_side(planned.hypothesis, adjusted, notes)
+    differs = notes.cover("differs from the plan")
+    as_run = replace(
+        planned,
+        procedure=procedure if differs else planned.procedure,
+        strata=() if strata is None else tuple(strata.names),
+        hypothesis=hypothesis,
+    )
+    return TreatmentEffect(
+        **vars(_summarise(adjusted, hypothesis)),
+        unadjusted=_summarise(unadjusted, hypothesis),
+        context=TrialContext(
+            specification=as_run,
+            arm_values=_name_arm_values(procedure, adjusted.first()),
+            randomised=_by_arm(np.ones(len(arms), dtype=bool), arms),
+            missing=_by_arm(~trial.observed, arms),
+            notes=tuple(notes),
+            call=call,
+        ),
+    )
+
+
+def _by_arm(rows: Array, arms: Array) -> ByArm[int]:
+    return ByArm(control=int((rows & ~arms).sum()), treated=int((rows & arms).sum()))
+
+
+def _check_fits(adjusted: EffectFit, unadjusted: EffectFit, boundary: float, notes: Notes) -> None:
+    for fit in (unadjusted, adjusted):
+        point = fit.first()
+        if (
+            not np.isfinite([point.estimate, point.std_error, fit.statistic(boundary)[0]]).all()
+            or point.std_error <= 1e-6 * unadjusted.first().std_error
+        ):
+            cause = (
+                "the arms do not overlap, or no outcome varies within an arm"
+                if fit is unadjusted
+                else "the covariates determine the outcome, or are too many for its events"
+            )
+            raise InputError(
+                f"The effect has no finite estimate and standard error: {cause}. Check the outcome, and that "
+                "every covariate is from baseline."
+            )
+    if np.any(adjusted.diagnostics.penalised):
+        notes.add(
+            "Separation: the covariates predict most outcomes perfectly, so the slopes were given a light "
+            "ridge penalty. Check that no covariate was measured after baseline.",
+            SeparationWarning,
+        )
+    elif np.any(adjusted.diagnostics.certain):
+        notes.add(
+            "Separation: the covariates predict some patients' outcomes perfectly, as in a category with no "
+            "events. The estimate is an average of predictions, and stays finite and valid."
+        )
+
+
+def _with_side(hypothesis: Hypothesis, fit: EffectFit, notes: Notes) -> Hypothesis:
+    """A one-sided test needs a direction, which the user may have left out."""
+    if hypothesis.sides == 2 or hypothesis.direction:
+        return hypothesis
+    observed = side_of(fit.statistic(hypothesis.tested_value)[0])
+    if hypothesis.boundary == hypothesis.null:
+        notes.add(
+            "The one-sided p-value is for the side on which the estimate lies. That is valid only if it is "
+            f"the side that was hoped for: state it with {named('direction')}."
+        )
+        return replace(hypothesis, direction=observed)
+    side = side_of(hypothesis.null - hypothesis.boundary)
+    if side != observed:
+        notes.add(
+            "The margin was taken to be one of non-inferiority. For superiority by a margin, give "
+            f"{setting('direction', 'below' if side > 0 else 'above')}."
+        )
+    return replace(hypothesis, direction=side)
+
+
+def _summarise(fit: EffectFit, hypothesis: Hypothesis) -> EffectEstimate:
+    point, freedom = fit.first(), float(fit.freedom[0])
+    statistic = float(fit.statistic(hypothesis.tested_value)[0])
+    estimate, low, high = hypothesis.effect_at(
+        np.array([point.estimate, *fit.limits(hypothesis.tail)])
+    ).tolist()
+    return EffectEstimate(
+        estimate=estimate,
+        std_error=point.std_error,
+        low=low,
+        high=high,
+        p_value=float(hypothesis.p_value(statistic, freedom)),
+        statistic=statistic,
+        degrees_of_freedom=freedom if np.isfinite(freedom) else None,
+        control=point.control,
+        treated=point.treated,
+        visits=_visit_table(point, hypothesis),
+    )
+
+
+def _name_arm_values(procedure: Procedure, point: PointEstimate) -> str:
+    if point.arms_time is None:
+        return procedure.arm_quantity()
+    return f"{procedure.arm_quantity()} by time {point.arms_time:g}, the last that both arms reach"
+
+
+def _visit_table(point: PointEstimate, hypothesis: Hypothesis) -> pd.DataFrame | None:
+    if not point.by_visit:
+        return None
+    estimate, std_error, freedom = np.array(list(point.by_visit.values())).T
+    half = stats.t.isf(hypothesis.tail, freedom) * std_error
+    columns = {
+        "estimate": estimate,
+        "std_error": std_error,
+        "low": estimate - half,
+        "high": estimate + half,
+        "p_value": 2 * stats.t.sf(np.abs(estimate / std_error), freedom),
+    }
+    return pd.DataFrame(columns, pd.Index(list(point.by_visit), name="visit"))

@@ -1,0 +1,98 @@
+"""The planned analysis as plain data, which the protocol, the simulator and the analysis all read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..inputs.covariates import Covariates
+from ..inputs.fitted_columns import FittedColumns
+from ..inputs.missing_outcomes import MissingOutcome
+from ..learners.formula import Basis
+from ..learners.prognostic_score import PrognosticScore
+from .hypothesis import Hypothesis
+from .procedure import AnalysisOptions, Procedure
+
+# From the trial's covariates to the score's column, of shape (patients, 1).
+ScoreColumn = Callable[[Covariates], Array]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlannedScore:
+    """``model`` names what gives the score. A rate enters on the log scale."""
+
+    model: str
+    log_scale: bool = False
+    # Whether it is cross-fitted on the trial's own patients, for an estimator that was never fitted.
+    from_the_trial: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdjustedColumns:
+    """What a trial adjusts for. ``basis`` gives a model's terms, and ``score`` is one further column.
+
+    ``terms`` are the basis in words. With neither a basis nor a score, it is the encoded covariates.
+    """
+
+    basis: Basis | None = None
+    terms: tuple[str, ...] = ()
+    score: PlannedScore | None = None
+
+    @classmethod
+    def of(
+        cls, score: PrognosticScore, *, working: bool, always_with_score: bool = False
+    ) -> "AdjustedColumns":
+        fitted = score.fitted
+        model, planned = fitted.models[0], PlannedScore(model=fitted.formal_name, log_scale=score.log_scale)
+        if not model.has_terms or not (working or fitted.in_sample):
+            return cls(score=planned)
+        return cls(
+            basis=model.basis(),
+            terms=tuple(model.written_out()),
+            score=planned if always_with_score or model.beyond_its_terms else None,
+        )
+
+    def values(self, covariates: Covariates, learner: ScoreColumn | None) -> Array:
+        """The columns, of shape (patients, columns)."""
+        if self.score is None:
+            return covariates.numbers() if self.basis is None else self.basis(covariates.numbers())
+        assert learner is not None
+        terms = [] if self.basis is None else [self.basis(covariates.numbers())]
+        return np.column_stack([*terms, learner(covariates)])
+
+    def describe(self) -> str:
+        if self.basis is not None:
+            return "the prespecified terms" + (" and their prognostic score" if self.score else "")
+        if self.score is None:
+            return "the covariates"
+        if self.score.from_the_trial:
+            return "a prognostic score that was cross-fitted on the trial's patients without their arms"
+        return (
+            f"the {'logarithm of the ' * self.score.log_scale}prognostic score fitted to the external "
+            "patients"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Specification:
+    """All that decides a trial's result, but for its data. It holds no closure and no fitted estimator."""
+
+    estimand: str
+    procedure: Procedure
+    covariates: FittedColumns
+    adjusts_for: AdjustedColumns
+    strata: tuple[str, ...]
+    missing_outcome: MissingOutcome
+    hypothesis: Hypothesis
+    options: AnalysisOptions = field(default_factory=AnalysisOptions)
+
+    def describe(self, unit: str | None = None) -> str:
+        """The adjusted analysis in a few sentences. ``unit`` is that of any time."""
+        columns = self.adjusts_for.describe()
+        if self.strata:
+            columns += ", together with the joint levels of the strata"
+        return self.procedure.describe(columns, self.options, unit)
+
+    def name_effect(self, unit: str | None = None) -> str:
+        return self.procedure.name_effect(unit) or self.estimand

@@ -1,0 +1,97 @@
+"""A finished trial as a batch of one, with the checks that its data can be analysed."""
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.models.standardise import standardise
+from ..exceptions import DataWarning, SmallSampleWarning
+from ..inputs.design_factors import Strata
+from ..inputs.missing_outcomes import assumption_in_words, observation_weights
+from ..text.messages import InputError, named
+from ..text.notes import Notes, counted, listing
+from .batch import TrialBatch
+from .prespecified import Prespecified
+from .procedure import AnalysisOptions, too_many_columns
+from .randomisation_checks import check_arm_sizes, check_balance, note_categories_in_one_arm
+
+# With fewer patients than this for each slope, the result warns.
+_PATIENTS_PER_SLOPE = 4
+
+
+def as_batch(plan: Prespecified, arms: Array, strata: Strata | None, notes: Notes) -> TrialBatch:
+    check_arm_sizes(arms, plan.observed)
+    parts = []
+    for part in plan.outcome.parts:
+        parts.append(np.zeros((1, *part.shape[:-1], len(arms)), part.dtype))
+        parts[-1][0][..., plan.observed] = part
+    trial = TrialBatch(
+        np.empty((1, 0, len(arms))), arms[None].astype(float), tuple(parts), plan.observed[None].astype(float)
+    )
+    plan.outcome.procedure.check(trial)
+
+    indicators, labels = _strata_columns(strata, plan, notes)
+    encoded = np.column_stack([plan.covariates.matrix, indicators]) if labels else plan.covariates.matrix
+    check_balance(encoded, plan.covariates.names + labels, arms, notes)
+    note_categories_in_one_arm(plan.covariates, strata, arms, notes)
+    design, _ = standardise(np.column_stack([plan.columns(), indicators]) if labels else plan.columns())
+    _check_columns(design.shape[1], trial, plan.specification.options, notes)
+    weights = plan.observed.astype(float)
+    if not plan.observed.all():
+        _note_missing(plan, arms, notes)
+        if plan.specification.missing_outcome == "weight":
+            weights = observation_weights(np.column_stack([encoded, arms]), plan.observed, notes)
+    trial = TrialBatch(np.ascontiguousarray(design.T)[None], trial.treated, trial.outcome, weights[None])
+    # Once more, since some procedures need enough patients for the columns.
+    plan.outcome.procedure.check(trial)
+    plan.outcome.procedure.note_data(trial, notes)
+    return trial
+
+
+def _strata_columns(strata: Strata | None, plan: Prespecified, notes: Notes) -> tuple[Array, list[str]]:
+    if strata is None:
+        if plan.specification.strata:
+            notes.add(
+                f"The plan was stratified by {listing(plan.specification.strata)}, but this analysis was "
+                f"given no strata. Give {named('strata')} to run the analysis that was planned.",
+                DataWarning,
+            )
+        return np.empty((len(plan.observed), 0)), []
+    strata.note_if_small(notes)
+    notes.add(
+        "The unadjusted analysis ignores the strata, so it is conservative if patients were randomised in "
+        "blocks within them."
+    )
+    return strata.indicators()
+
+
+def _check_columns(columns: int, trial: TrialBatch, options: AnalysisOptions, notes: Notes) -> None:
+    sizes = trial.arm_sizes[0]
+    patients, where = (
+        (sizes.min(), "in the smaller arm") if options.separate_slopes else (sizes.sum(), "with an outcome")
+    )
+    problem = f"{counted(columns, 'column')} for {counted(int(patients), 'patient')} {where}"
+    if too_many_columns(columns, patients):
+        raise InputError(
+            f"Too many columns for the rows: {problem}. Adjust for fewer covariates or strata, or for a "
+            "prognostic score."
+        )
+    if patients < _PATIENTS_PER_SLOPE * columns:
+        notes.add(
+            f"Few patients for the number of columns: {problem}. The interval is rough, and adjustment may "
+            "lose power.",
+            SmallSampleWarning,
+        )
+
+
+def _note_missing(plan: Prespecified, arms: Array, notes: Notes) -> None:
+    control, treated = (f"{(rows & ~plan.observed).sum():,} of {rows.sum():,}" for rows in (~arms, arms))
+    assumption = (
+        assumption_in_words("weight", "the covariates and the arm")
+        if plan.specification.missing_outcome == "weight"
+        else (
+            "The model was fitted to the others, and averaged over all the randomised. That assumes that "
+            "outcomes are missing at random, and that the model is right. The unadjusted result is that of "
+            "the complete cases."
+        )
+    )
+    notes.add(f"The outcome is missing for {control} controls and {treated} treated patients. {assumption}")
