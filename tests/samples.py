@@ -1,7 +1,10 @@
 """Small simulated samples that many tests share."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
+from sksurv.datasets import load_veterans_lung_cancer
 
 from benchmarks.designs import FIVE_LEVELS, Counted, Ordinal, Repeated, Survival, linear
 from relative_efficiency import (
@@ -65,3 +68,36 @@ def figures(fitted):
 
 def notes(fitted):
     return " ".join(fitted.summary().to_dict()["notes"])
+
+
+@cache
+def fitted(kind, n=300, seed=0, **parameters):
+    """The same estimator, fitted once for all the tests that only read it."""
+    estimator, X, y = case(kind, n, seed, **parameters)
+    return estimator.fit(X, y)
+
+
+def small_trial():
+    """A table with no random numbers, so that R can build the same one. The arms are 2:1, with unequal spread.
+
+    i <- 1:60
+    d <- data.frame(id = factor(i), a = as.integer(i %% 3 != 0), x = (i * 7) %% 13 - 6,
+                    g = factor(c("p", "q", "r", "s")[1 + (i %/% 2) %% 4]))
+    for (j in 1:3) d[[paste0("v", j)]] <- ifelse(i %% (11 - 2 * j) == 1 & j > 1, NA,
+        0.5 * d$x + (i * 5) %% 7 + ((i * i * (j + 2) + 3 * j * i) %% 17 - 8) * (1.5 - 0.7 * d$a) / 2 - j *
+        d$a)
+    d$count <- (i * i) %% 5 + (d$x > 0) * (2 - d$a); d$bin <- as.integer(d$v1 > 2)
+    """
+    i = np.arange(1, 61)
+    a, x = (i % 3 != 0).astype(int), i * 7 % 13 - 6
+    table = pd.DataFrame({"a": a, "x": x, "g": np.array(list("pqrs"))[i // 2 % 4]})
+    for j in (1, 2, 3):
+        value = 0.5 * x + i * 5 % 7 + ((i * i * (j + 2) + 3 * j * i) % 17 - 8) * (1.5 - 0.7 * a) / 2 - j * a
+        table[f"v{j}"] = np.where((i % (11 - 2 * j) == 1) & (j > 1), np.nan, value)
+    return table.assign(count=i * i % 5 + (x > 0) * (2 - a), bin=table["v1"] > 2)
+
+
+def veterans():
+    """The veterans' lung cancer trial, which is R's `veteran`."""
+    X, y = load_veterans_lung_cancer()
+    return X, pd.DataFrame({"time": y["Survival_in_days"], "event": y["Status"]}), X["Treatment"] == "test"

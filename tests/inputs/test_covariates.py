@@ -1,7 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from pytest import approx
+from scipy.special import expit
 
 from relative_efficiency import AverageTreatmentEffect, MannWhitney, RiskDifference
 from relative_efficiency.inputs import covariates
@@ -82,3 +84,15 @@ def test_rows_that_do_not_pair_are_refused():
         estimator.fit(X, y[1:])
     with pytest.raises(ValueError, match="different indexes"):
         estimator.fit(X, pd.Series(y)[::-1])
+
+
+def test_population_weights_multiply_those_for_missing_outcomes():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=6000)
+    y, seen = np.where(x > 0, 3 * x, 0.0) + rng.normal(size=6000), rng.random(6000) < expit(1 + x)
+    population = np.where(x > 0, 0.1, 1.0)
+    estimator = AverageTreatmentEffect(adjustment="working", missing_outcome="weight", bias_correction=False)
+    estimator.fit(x[:, None], np.where(seen, y, np.nan), population_weight=population)
+    weights = population / np.maximum(sm.Logit(seen, sm.add_constant(x)).fit(disp=0).predict(), 0.05)
+    expected = sm.WLS(y[seen], sm.add_constant(x[seen]), weights[seen]).fit()
+    assert estimator.relative_efficiency_ == approx(1 - expected.rsquared, abs=0.002)

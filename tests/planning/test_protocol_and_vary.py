@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from pytest import approx
 
 from relative_efficiency import (
     AverageTreatmentEffect,
@@ -103,3 +104,12 @@ def test_the_command_and_its_report(command, csv, tmp_path):
         "The estimated gain"
     )
     assert "Not planned" in command.run(csv, flags)[1]
+
+
+def test_the_protocol_names_each_arms_size_and_the_confidence_level():
+    plan = samples.fitted(AverageTreatmentEffect).plan(0.3, allocation=0.75, sides=1, alpha=0.05)
+    treated, control = map(
+        int, re.search(r"(\d+) on treatment and (\d+) on control", plan.protocol()).groups()
+    )
+    assert treated == approx(3 * control, abs=3) and treated + control == plan.n_recommended
+    assert "with a 90% confidence interval" in plan.protocol()

@@ -5,8 +5,10 @@ import json
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from joblib import parallel_config
 from pytest import approx
+from scipy import stats
 
 from relative_efficiency import (
     AverageTreatmentEffect,
@@ -27,10 +29,9 @@ CENSORING = TrialCensoring(0.3, accrual=0.6, follow_up=0.6)
 
 
 def planned(kind, **design):
-    estimator, X, y = samples.case(kind, n=1500)
-    if "trial_censoring" in estimator.get_params():
-        estimator.set_params(trial_censoring=CENSORING)
-    effect = estimator.fit(X, y).plan(n_unadjusted=250).detectable_effect(250, "unadjusted")
+    censored = {"trial_censoring": CENSORING} if "trial_censoring" in kind().get_params() else {}
+    estimator = samples.fitted(kind, n=1500, **censored)
+    effect = estimator.plan(n_unadjusted=250).detectable_effect(250, "unadjusted")
     return estimator, estimator.plan(effect, **design)
 
 
@@ -125,3 +126,18 @@ def test_the_command_simulates_and_reports(command, csv, tmp_path):
     )
     assert result["simulation"]["trials"] == 50 and "simulated trials" in page.read_text("utf-8")
     assert "--simulate" in command.error(csv, "--estimand ate --outcome time --covariates age --trials 50")
+
+
+def test_retained_weakens_the_arm_that_it_names():
+    plan = samples.fitted(AverageTreatmentEffect).plan(0.5, retained=(0.0, 1.0))
+    X, y, treated = plan.simulate(20_000, trials=1).trial(0)
+    explained = [sm.OLS(y[rows], sm.add_constant(X[rows])).fit().rsquared for rows in (treated, ~treated)]
+    assert explained[0] < 0.01 and explained[1] > 0.25
+
+
+def test_the_size_for_the_power_follows_from_the_simulated_power():
+    plan = samples.fitted(AverageTreatmentEffect).plan(0.15)
+    simulation = plan.simulate(plan.n_adjusted, trials=25)
+    z = stats.norm.ppf([0.975, 0.9, min(simulation.power, 1 - 0.5 / 25)])
+    assert simulation.n_for_power == approx(simulation.n * ((z[0] + z[1]) / (z[0] + z[2])) ** 2, rel=0.01)
+    assert simulation.n_for_power != approx(simulation.n, rel=0.05)

@@ -29,22 +29,25 @@ from relative_efficiency import (
     estimate_effect,
 )
 from relative_efficiency.cli.main import main
+from relative_efficiency.outcomes.repeated.estimands import RepeatedMeasures
 from tests import samples, tables
 
 WORKING = {"adjustment": "working"}
 ARMS = np.arange(300) % 2
+MODELS = {
+    AverageTreatmentEffect: "analysis of covariance",
+    HazardRatio: "log-rank test",
+    RateRatio: "Poisson regression",
+    RepeatedMeasures: "mixed model",
+    **dict.fromkeys(samples.SURVIVAL, "doubly robust"),
+}
 
 
 @pytest.mark.parametrize("kind", samples.WITH_VISITS)
-def test_every_estimand_is_analysed_as_its_summary_and_plan_say(kind, tmp_path):
+def test_every_estimand_is_analysed_by_its_own_model(kind):
     estimator, X, y = samples.case(kind)
-    fitted = samples.case(kind)[0].fit(*samples.case(kind, seed=1)[1:])
-    found = estimate_effect(fitted, X, y, ARMS)
-    assert (
-        found.method
-        == fitted.summary().to_dict()["method"]["trial_analysis"]
-        == fitted.plan(n_unadjusted=500).to_dict()["analysis"]
-    )
+    found = estimate_effect(samples.fitted(kind, seed=1), X, y, ARMS)
+    assert MODELS.get(kind, "proportional-odds regression") in found.method
     own = estimate_effect(estimator, X, y, ARMS)
     assert not hasattr(estimator, "record_") and own.unadjusted.estimate == approx(found.unadjusted.estimate)
     for result in (found, own):
@@ -143,8 +146,13 @@ def test_untidy_trials_get_a_finite_result_and_a_note():
 
 
 @pytest.mark.parametrize("kind", samples.WITH_VISITS)
-@given(data=st.data())
-def test_the_result_is_finite_and_does_not_depend_on_the_order_of_rows(kind, data):
+def test_the_result_is_finite_and_does_not_depend_on_the_order_of_rows(kind):
+    analysed = []
+    given(data=st.data())(lambda data: analysed.append(in_two_orders(kind, data)))()
+    assert sum(analysed) >= len(analysed) / 3
+
+
+def in_two_orders(kind, data):
     estimator, X, y = data.draw(tables.patients(kind, fewest=20))
     if "adjustment" in estimator.get_params() and getattr(estimator, "horizon", None) is None:
         estimator.set_params(**WORKING)
@@ -152,12 +160,13 @@ def test_the_result_is_finite_and_does_not_depend_on_the_order_of_rows(kind, dat
     try:
         first = estimate_effect(estimator, X, y, treated)
     except InputError:
-        return
+        return False
     assert np.isfinite([first.low, first.high, first.std_error]).all() and 0 <= first.p_value <= 1
     assert first.low <= first.estimate <= first.high
     if getattr(estimator, "adjustment", None) == "working":
         second = estimate_effect(estimator, X.loc[rows], y.loc[rows], treated.loc[rows])
         assert second.estimate == approx(first.estimate, rel=1e-3, abs=1e-4)
+    return True
 
 
 def test_the_command_gives_the_same_result_and_a_report(table, csv, capsys, tmp_path):

@@ -4,11 +4,12 @@ The model is ``logit P(Y <= k | W) = alpha_k + beta'W``. Its loss is the sum of 
 over the thresholds, as in ``mord.LogisticAT(alpha=0)``, whose slopes have the opposite sign.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from ..arrays import Array, weighted_gram
 from .step_halving import step_lengths
@@ -17,8 +18,10 @@ from .step_halving import step_lengths
 # where its column does not vary.
 RIDGE = 1e-10
 # Stands for the paper's infinite intercept at a threshold with nobody on one side.
-_INFINITE_INTERCEPT = 400.0
-_LARGEST_PREDICTOR = 300.0
+_INFINITE_INTERCEPT = 1e12
+# Up to these sizes, the exponentials of a linear predictor and of an intercept can be multiplied safely.
+LARGEST_PREDICTOR = 300.0
+_LARGEST_INTERCEPT = 400.0
 # A Newton step that moves no linear predictor further than this always lowers a logistic loss.
 _SAFE_STEP = 1.7
 _MOST_STEPS = 100
@@ -85,7 +88,7 @@ class ProportionalOdds:
             gradient[:, :cuts][empty] = 0
             step = np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
             done = np.einsum("ij,ij->i", step, gradient) < tolerance
-            self._shorten(step, current, weights, observed)
+            self._shorten(step, current, weights)
             parameters[active] = current + step
             converged[active[done]] = True
             if done.all():
@@ -101,10 +104,8 @@ class ProportionalOdds:
         cuts, size = self.thresholds, parameters.shape[1]
         expected = np.empty((len(weights), size))
         hessian = np.zeros((len(weights), size, size))
-        odds = self._odds_against(parameters)
         total, curvature = np.zeros(weights.shape), np.zeros(weights.shape)
-        for cut in range(cuts):
-            probability = _probability(odds, parameters[:, cut])
+        for cut, probability in enumerate(self._probabilities(parameters)):
             mass = weights * probability
             expected[:, cut] = mass.sum(axis=1)
             total += mass
@@ -119,8 +120,7 @@ class ProportionalOdds:
     def marginal_cdf(self, parameters: Array, weights: Array) -> Array:
         """Fitted probabilities averaged over the weighted rows: one CDF for each problem."""
         intercepts = parameters[:, : self.thresholds]
-        odds = self._odds_against(parameters)
-        sums = [np.einsum("ij,ij->i", _probability(odds, column), weights) for column in intercepts.T]
+        sums = [np.einsum("ij,ij->i", each, weights) for each in self._probabilities(parameters)]
         cdf = np.column_stack(sums) / weights.sum(axis=1, keepdims=True)
         return np.where(np.abs(intercepts) == _INFINITE_INTERCEPT, intercepts > 0, cdf)
 
@@ -129,14 +129,20 @@ class ProportionalOdds:
         predictor = parameters[: self.thresholds] + (self.design @ parameters[self.thresholds :])[:, None]
         return float((weights @ _softplus((1 - 2 * self.below) * predictor)).sum())
 
-    def _odds_against(self, parameters: Array) -> Array:
-        predictor = -parameters[:, self.thresholds :] @ self.design.T
-        if (
-            np.abs(parameters[:, self.thresholds :]).sum(axis=1).max() * self._longest_row
-            > _LARGEST_PREDICTOR
-        ):
-            np.clip(predictor, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR, out=predictor)
-        return np.exp(predictor, out=predictor)
+    def _probabilities(self, parameters: Array) -> Iterator[Array]:
+        """``P(Y <= k | W)`` for each threshold in turn, of shape (problems, rows)."""
+        intercepts, slopes = parameters[:, : self.thresholds], parameters[:, self.thresholds :]
+        predictor = slopes @ self.design.T
+        if np.abs(slopes).sum(axis=1).max() * self._longest_row > LARGEST_PREDICTOR:
+            # Under separation a large intercept and a large predictor cancel, so neither may be bounded.
+            yield from (expit(predictor + column[:, None]) for column in intercepts.T)
+            return
+        # One exponential for each row serves all the thresholds.
+        odds_against = np.exp(np.negative(predictor, out=predictor), out=predictor)
+        for column in np.clip(intercepts, -_LARGEST_INTERCEPT, _LARGEST_INTERCEPT).T:
+            probability = odds_against * np.exp(-column)[:, None]
+            probability += 1
+            yield np.divide(1, probability, out=probability)
 
     def _slope_hessians(self, curvature: Array) -> Array:
         rows, columns = self.design.shape
@@ -152,18 +158,17 @@ class ProportionalOdds:
         position[first, second] = position[second, first] = np.arange(len(first))
         return self.design[:, first] * self.design[:, second], position
 
-    def _shorten(self, step: Array, current: Array, weights: Array, observed: Array) -> None:
+    def _shorten(self, step: Array, current: Array, weights: Array) -> None:
         """Halve, in place, each step that is long enough to overshoot and does."""
         cuts = self.thresholds
 
         def objective(parameters: Array, problems: Array) -> Array:
             slopes = parameters[:, cuts:]
             predictor = slopes @ self.design.T
-            value = (slopes @ self.penalty * slopes).sum(axis=1) / 2 - (parameters * observed[problems]).sum(
-                axis=1
-            )
-            for intercept in parameters[:, :cuts].T:
-                value += np.einsum("ij,ij->i", _softplus(predictor + intercept[:, None]), weights[problems])
+            value = (slopes @ self.penalty * slopes).sum(axis=1) / 2
+            for intercept, below in zip(parameters[:, :cuts].T, self.below.T, strict=True):
+                losses = _softplus((1 - 2 * below) * (predictor + intercept[:, None]))
+                value += np.einsum("ij,ij->i", losses, weights[problems])
             return value
 
         reach = np.abs(step[:, :cuts]).max(axis=1)
@@ -177,10 +182,7 @@ class ProportionalOdds:
 
         def overshoots(problems: Array, length: float) -> Array:
             trial = current[problems] + length * step[problems]
-            escapes = (np.abs(trial[:, :cuts]) > _INFINITE_INTERCEPT).any(axis=1)
-            return (length * reach[problems] > _SAFE_STEP) & (
-                escapes | (objective(trial, problems) > before[problems])
-            )
+            return (length * reach[problems] > _SAFE_STEP) & (objective(trial, problems) > before[problems])
 
         step[long] *= step_lengths(overshoots, long)[:, None]
 
@@ -190,13 +192,6 @@ def cumulative_probabilities(parameters: Array, design: Array) -> Array:
     cuts = len(parameters) - design.shape[1]
     predictor = parameters[:cuts] + (design @ parameters[cuts:])[:, None]
     return 1 / (1 + np.exp(-np.maximum(predictor, -700)))
-
-
-def _probability(odds_against: Array, intercepts: Array) -> Array:
-    # One exponential for each row serves all the thresholds.
-    probability = odds_against * np.exp(-intercepts)[:, None]
-    probability += 1
-    return np.divide(1, probability, out=probability)
 
 
 def _softplus(values: Array) -> Array:

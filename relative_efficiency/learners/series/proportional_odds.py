@@ -11,7 +11,12 @@ import numpy as np
 from ...core.arrays import Array, weighted_mean
 from ...core.models.leverage import Leverage
 from ...core.models.ordinal_influence import WorkingModelFit
-from ...core.models.proportional_odds import RIDGE, ProportionalOdds, cumulative_probabilities
+from ...core.models.proportional_odds import (
+    LARGEST_PREDICTOR,
+    RIDGE,
+    ProportionalOdds,
+    cumulative_probabilities,
+)
 from ...core.variance_ratio import degrees_of_freedom_factor
 from ...exceptions import ConvergenceWarning, SeparationWarning
 from ...inputs.covariates import Covariates
@@ -156,10 +161,14 @@ class OrdinalSeries(ScoreModel):
                 )
                 working = model.errors.sum(axis=1), model.curvature.sum(axis=1)
                 # The thresholds' losses are correlated, so their sum is not a likelihood.
-                information = max(row_weights @ working[1], 1e-12)
+                information = row_weights @ working[1]
                 dispersion = max(row_weights @ working[0] ** 2 / information, 1.0)
+                deviance = 2 * problem.loss(model.parameters, row_weights)
+                # Under separation only the ridge sets such slopes, so the term's gain cannot be measured.
+                if before is not None and np.abs(columns @ model.parameters[cuts:]).max() > LARGEST_PREDICTOR:
+                    deviance = np.inf
                 return Step(
-                    2 * problem.loss(model.parameters, row_weights),
+                    deviance,
                     lambda _: working,
                     model.parameters,
                     dispersion,

@@ -32,3 +32,11 @@ def test_a_threshold_with_nobody_below_has_probability_zero():
     cdf = problem.marginal_cdf(problem.solve(weights).parameters, np.ones((1, 200)))[0]
     expected = literal.proportional_odds(X[y > 0], y[y > 0] - 1, 4)(X).mean(axis=0)
     assert_allclose(cdf, [0, *expected], atol=1e-8)
+
+
+def test_under_separation_it_converges_though_the_intercepts_are_in_the_hundreds():
+    x = np.linspace(-3, 3, 300)[:, None]
+    problem, weights = ProportionalOdds(x, np.digitize(x[:, 0], [-2.5, 0, 2.5]), 4), np.ones((1, 300))
+    solution = problem.solve(weights)
+    assert solution.converged[0] and np.abs(solution.parameters[0, :3]).max() > 400
+    assert_allclose(cumulative_probabilities(solution.parameters[0], x), problem.below, atol=0.01)
