@@ -78,7 +78,7 @@ def fitted(kind, n=300, seed=0, **parameters):
 
 
 def small_trial():
-    """A table with no random numbers, so that R can build the same one. The arms are 2:1, with unequal spread.
+    """A table with no random numbers, which R can build too. The arms are 2:1, with unequal spread.
 
     i <- 1:60
     d <- data.frame(id = factor(i), a = as.integer(i %% 3 != 0), x = (i * 7) %% 13 - 6,
