@@ -169,6 +169,11 @@ def _repeated_measures(parser: argparse.ArgumentParser) -> None:
     add("--visits", **_several("VISIT"), help="a wide file's columns, or a long file's visits, in order")
     add("--visit", metavar="COL", help="a long file's column of visits; it needs --id and --outcome")
     add("--visit-weights", **_several("WEIGHT"), help="mean, or one for each visit (default: the last alone)")
+    add(
+        "--standard-error",
+        choices=("model", "kenward-roger", "sandwich"),
+        help="(default: the model's, but the sandwich in a plan with unequal arms or --sd)",
+    )
 
 
 def _trial_analysis(parser: argparse.ArgumentParser) -> None:

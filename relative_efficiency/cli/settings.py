@@ -25,9 +25,10 @@ _SAME_AS_PARAMETER = (
     "horizon",
     "censoring_learner",
     "completion",
+    "standard_error",
 )
 
-_OF_SOME_ESTIMANDS = ("visit_weights", "completion", "scores")
+_OF_SOME_ESTIMANDS = ("visit_weights", "completion", "scores", "standard_error")
 
 _CENSORING = ("dropout_rate", "accrual", "follow_up")
 _BOOTSTRAP = ("n_outer", "n_inner", "trial_size")

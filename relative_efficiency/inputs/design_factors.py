@@ -1,7 +1,7 @@
 """The factors of a trial's design: each patient's arm, and the strata of the randomisation."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,13 @@ from ..exceptions import SmallSampleWarning
 from ..text.messages import InputError, named
 from ..text.notes import Notes, counted, listing, quoted
 from .alignment import read_labels
-from .columns import MOST_CATEGORIES
-from .covariates import CovariateTable
-from .values import to_pandas
+from .columns import MOST_CATEGORIES, CategoricalColumn
+from .covariates import Covariates, CovariateTable
+from .values import factorise, to_pandas
 
 MOST_ARMS = 6
+# A column with more than two values in these first rows need not be read further.
+_ROWS_FOR_FLAGS = 500
 # Strata are called small where the patients average fewer than this many in each.
 _FEW_IN_STRATUM = 10
 
@@ -125,3 +127,29 @@ class Strata:
                 "patients, and each costs a degree of freedom. Merge them, or stratify by fewer factors.",
                 SmallSampleWarning,
             )
+
+
+class Labelled(NamedTuple):
+    """A factor: each patient's code, which is -1 for a gap, and a label such as "site=A" for each code."""
+
+    codes: Array
+    labels: list[str]
+
+
+def factors_of(covariates: Covariates, strata: Strata | None) -> list[Labelled]:
+    """Any strata, and then the covariates that are categories or have two values."""
+    factors = [] if strata is None else [Labelled(strata.codes, strata.labels)]
+    for column, values in covariates.each_column():
+        two_values = values.iloc[:_ROWS_FOR_FLAGS].nunique() <= 2 and values.nunique() <= 2
+        if isinstance(column, CategoricalColumn) or two_values:
+            codes, labels = factorise(values)
+            factors.append(Labelled(codes, [f"{column.name}={label}" for label in labels]))
+    return factors
+
+
+def absent_labels(factors: list[Labelled], rows: Array) -> list[str]:
+    """The categories that have patients, but none in these rows."""
+    absent = {
+        labels[code] for codes, labels in factors for code in np.setdiff1d(codes[codes >= 0], codes[rows])
+    }
+    return sorted(absent)

@@ -125,7 +125,10 @@ class SizedPlan:
         if fitted is None:
             return None
         return replace(
-            fitted, hypothesis=self.sizing.hypothesis, options=AnalysisOptions(test=self.design.test)
+            fitted,
+            procedure=fitted.procedure.for_design(self.design.allocation, self.design.sd),
+            hypothesis=self.sizing.hypothesis,
+            options=AnalysisOptions(test=self.design.test),
         )
 
     def arms_in_words(self, unit: str | None = None) -> ArmsInWords:

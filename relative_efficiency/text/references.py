@@ -51,3 +51,17 @@ YE_SHAO_YI = Reference(
     "Ye T, Shao J, Yi Y (2024). Covariate-adjusted log-rank test: guaranteed efficiency gain and universal "
     "applicability. Biometrika 111, 691-705.",
 )
+
+
+BELL_MCCAFFREY = Reference(
+    "Bell and McCaffrey",
+    2002,
+    "Bell RM, McCaffrey DF (2002). Bias reduction in standard errors for linear regression with multi-stage "
+    "samples. Survey Methodology 28, 169-181.",
+)
+KENWARD_ROGER = Reference(
+    "Kenward and Roger",
+    1997,
+    "Kenward MG, Roger JH (1997). Small sample inference for fixed effects from restricted maximum "
+    "likelihood. Biometrics 53, 983-997.",
+)

@@ -58,6 +58,8 @@ def _by_arm(rows: Array, arms: Array) -> ByArm[int]:
 
 def _check_fits(adjusted: EffectFit, unadjusted: EffectFit, boundary: float, notes: Notes) -> None:
     for fit in (unadjusted, adjusted):
+        if fit.diagnostics.failure:
+            raise InputError(fit.diagnostics.failure)
         point = fit.first()
         if (
             not np.isfinite([point.estimate, point.std_error, fit.statistic(boundary)[0]]).all()
@@ -134,13 +136,15 @@ def _name_arm_values(procedure: Procedure, point: PointEstimate) -> str:
 def _visit_table(point: PointEstimate, hypothesis: Hypothesis) -> pd.DataFrame | None:
     if not point.by_visit:
         return None
-    estimate, std_error, freedom = np.array(list(point.by_visit.values())).T
+    estimate, std_error, freedom, control, treated = np.array(list(point.by_visit.values())).T
     half = stats.t.isf(hypothesis.tail, freedom) * std_error
     columns = {
         "estimate": estimate,
         "std_error": std_error,
         "low": estimate - half,
         "high": estimate + half,
-        "p_value": 2 * stats.t.sf(np.abs(estimate / std_error), freedom),
+        "p_value": hypothesis.p_value((estimate - hypothesis.tested_value) / std_error, freedom),
+        "control": control,
+        "treated": treated,
     }
     return pd.DataFrame(columns, pd.Index(list(point.by_visit), name="visit"))

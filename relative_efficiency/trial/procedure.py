@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,9 @@ from scipy import stats
 from scipy.optimize import brentq
 
 from ..core.arrays import Array
+from ..core.two_arms import ByArm
+from ..exceptions import SmallSampleWarning
+from ..inputs.design_factors import Labelled
 from ..inputs.sample import Sample
 from ..text.messages import InputError, named, setting
 from ..text.notes import Notes
@@ -21,6 +24,8 @@ from .hypothesis import Hypothesis
 
 RiskTest = Literal["wald", "score"]
 FEWEST_IN_ARM = 3
+# With fewer events than this in an arm, or fewer patients without one, a comparison of risks warns.
+_FEW_FOR_WALD = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +45,18 @@ class Diagnostics:
 
     certain: Array | float = 0.0
     penalised: Array | bool = False
+    # Why the model could not be fitted, where the procedure knows.
+    failure: str | None = None
+
+
+class ArmDifference(NamedTuple):
+    """The arms' means at one visit, and their difference."""
+
+    estimate: float
+    std_error: float
+    freedom: float
+    control: float
+    treated: float
 
 
 class EffectFit(ABC):
@@ -85,7 +102,7 @@ class EffectFit(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class PointEstimate:
-    """``by_visit`` has any visits' differences, standard errors and degrees of freedom.
+    """``by_visit`` is for repeated measures.
 
     ``arms_time`` is when the arms' values are taken, where the data and not the estimand decide that.
     """
@@ -94,7 +111,7 @@ class PointEstimate:
     std_error: float
     control: float | list[float]
     treated: float | list[float]
-    by_visit: dict[str, tuple[float, float, float]] = field(default_factory=dict)
+    by_visit: dict[str, ArmDifference] = field(default_factory=dict)
     arms_time: float | None = None
 
 
@@ -104,7 +121,7 @@ class WaldFit(EffectFit):
     def __init__(self, estimate: Array, std_error: Array, freedom: Array, arm_values: Array) -> None:
         self.estimate = np.where(np.isfinite(estimate) & (std_error > 0), estimate, np.nan)
         self.std_error, self.freedom, self.arm_values = std_error, freedom, arm_values
-        self.by_visit: dict[str, tuple[float, float, float]] = {}
+        self.by_visit: dict[str, ArmDifference] = {}
 
     def statistic(self, boundary: float) -> Array:
         return (self.estimate - boundary) / np.maximum(self.std_error, 1e-300)
@@ -198,8 +215,20 @@ class Procedure(ABC):
             ),
         }[rule]
 
-    def note_data(self, trial: TrialBatch, notes: Notes) -> None:
-        """Say what a reader of the result must know of this trial's outcomes."""
+    def note_data(
+        self, trial: TrialBatch, specified: AnalysisOptions, factors: list[Labelled], notes: Notes
+    ) -> None:
+        """Say what a reader must know of this trial's outcomes. ``factors`` are any strata, then the
+        categories.
+        """
+        return
+
+    def for_design(self, allocation: float, sd: ByArm[float] | None) -> "Procedure":
+        """The analysis that a plan with these arms prespecifies."""
+        return self
+
+    def note_plan(self, allocation: float, notes: Notes) -> None:
+        """Warn where this analysis does not suit the planned arms."""
         return
 
     def possible_effects(self) -> tuple[float, float]:
@@ -219,6 +248,17 @@ class Procedure(ABC):
 
     def on_test_scale(self, effect: float) -> float:
         return float(np.log(effect)) if self.is_ratio else effect
+
+
+def note_few_events(counts: Array, what: str, remedy: str, notes: Notes) -> None:
+    """``counts`` are those of the two arms."""
+    if counts.min() < _FEW_FOR_WALD:
+        notes.add(
+            f"Wald's test is unreliable with so few {what}: {counts[0]:.0f} on control and {counts[1]:.0f} "
+            "on "
+            f"treatment. Its interval can be much too narrow. {remedy}".strip(),
+            SmallSampleWarning,
+        )
 
 
 def refuse_arm_with_no_events(events: Array, trial: TrialBatch, difference: str) -> None:

@@ -6,10 +6,7 @@ from scipy import stats
 from ..core.arrays import Array
 from ..core.models.standardise import standardise
 from ..exceptions import DataWarning
-from ..inputs.columns import CategoricalColumn
-from ..inputs.covariates import Covariates
-from ..inputs.design_factors import Strata
-from ..inputs.values import factorise
+from ..inputs.design_factors import Labelled, absent_labels
 from ..text.messages import InputError, named
 from ..text.notes import Notes, counted, listing
 from .procedure import FEWEST_IN_ARM
@@ -17,8 +14,6 @@ from .procedure import FEWEST_IN_ARM
 # One randomised trial in 10,000 has covariates that predict its arms this well.
 _FAR_BEYOND_CHANCE = 1e-4
 _DETERMINED = 1 - 1e-9
-# A number with two values in these first rows is taken for a flag.
-_ROWS_FOR_FLAGS = 500
 
 
 def check_arm_sizes(treated: Array, observed: Array) -> None:
@@ -60,25 +55,9 @@ def check_balance(matrix: Array, names: list[str], treated: Array, notes: Notes)
         )
 
 
-def note_categories_in_one_arm(
-    covariates: Covariates, strata: Strata | None, treated: Array, notes: Notes
-) -> None:
-    lone = []
-    for column, values in covariates.each_column():
-        if isinstance(column, CategoricalColumn) or values.iloc[:_ROWS_FOR_FLAGS].nunique() <= 2:
-            codes, labels = factorise(values)
-            lone += [f"{column.name}={labels[code]}" for code in _in_one_arm(codes, treated)]
-    lone += [] if strata is None else [strata.labels[code] for code in _in_one_arm(strata.codes, treated)]
-    if lone:
+def note_categories_in_one_arm(factors: list[Labelled], treated: Array, notes: Notes) -> None:
+    if lone := sorted(absent_labels(factors, treated) + absent_labels(factors, ~treated)):
         notes.add(
-            f"Seen in one arm only: {listing(list(dict.fromkeys(lone)))}. The estimate stays valid, but "
-            "those patients have no counterparts in the other arm. An analysis plan should merge rare "
-            "categories."
+            f"Seen in one arm only: {listing(lone)}. The estimate stays valid, but those patients have no "
+            "counterparts in the other arm. An analysis plan should merge rare categories."
         )
-
-
-def _in_one_arm(codes: Array, treated: Array) -> Array:
-    in_arms = [
-        np.bincount(codes[rows & (codes >= 0)], minlength=codes.max() + 1) > 0 for rows in (treated, ~treated)
-    ]
-    return np.flatnonzero(in_arms[0] != in_arms[1])

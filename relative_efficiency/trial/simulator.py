@@ -52,7 +52,7 @@ class TrialSimulator:
         for start in trials[:: self.batch_size]:
             _, batches = self.draw(start // self.batch_size)
             for null, drawn in enumerate(batches):
-                batch = drawn.first(trials.stop - start)
+                batch = drawn.take(slice(trials.stop - start))
                 counts[null] += [self._rejected_and_failed(each) for each in (batch, batch.unadjusted())]
         return counts
 

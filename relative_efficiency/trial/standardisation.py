@@ -5,7 +5,9 @@ patient's influence on mu_a is::
 
     m_a(W) - mu_a + 1{A = a} / pi_a * (Y - m_a(W)) / (1 - h)
 
-Without ``1 - h`` this gives the large-sample variance of Ye, Bannick, Yi and Shao (2023).
+Without ``1 - h`` this gives the large-sample variance that Ye, Bannick, Yi and Shao (2023) derive for a
+binary outcome. Where patients with no outcome are dropped, those fitted are no random sample of the
+randomised. The last term is then the influence of the model's parameters, by the delta method.
 """
 
 from dataclasses import dataclass
@@ -13,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.models.arm_model import Link, fit_arm_model
+from ..core.models.arm_model import ArmModel, Link, fit_arm_model
 from ..core.models.least_squares import LARGEST_LEVERAGE
 from .batch import TrialBatch
 from .procedure import AnalysisOptions, Diagnostics
@@ -26,10 +28,11 @@ class Standardised:
     means: Array
     influence: Array
     diagnostics: Diagnostics
+    trials: TrialBatch
 
     def std_error(self, gradient: Array) -> Array:
         """For an effect with these derivatives in the means."""
-        return std_errors(self.effect_influence(gradient))
+        return self.trials.std_errors(self.effect_influence(gradient))
 
     def effect_influence(self, gradient: Array) -> Array:
         trials, patients = len(gradient), self.influence.shape[-1]
@@ -48,13 +51,52 @@ def standardise_arms(
     influence = np.empty((*means.shape, responses.shape[2]))
     for arm in (0, 1):
         predicted = model.predict(trials.columns(separate, arm), arm)
-        means[:, arm] = predicted.mean(axis=2)
-        influence[:, arm] = (
-            predicted - means[:, arm, :, None] + multipliers[:, arm, None] * (responses - predicted)
-        )
+        means[:, arm] = trials.mean(predicted)[:, :, 0]
+        if trials.drops_patients and trials.design.shape[1]:
+            by_fitting = _through_parameters(trials, model, responses, arm, options)
+        else:
+            by_fitting = multipliers[:, arm, None] * (responses - predicted)
+        influence[:, arm] = predicted - means[:, arm, :, None] + by_fitting
     # An arm with no events has a mean of 0, which the model can only approach.
     means[np.abs(means) < 1e-30] = 0
-    return Standardised(means, influence, Diagnostics(certain=model.certain, penalised=model.penalised))
+    return Standardised(
+        means, influence, Diagnostics(certain=model.certain, penalised=model.penalised), trials
+    )
+
+
+def _through_parameters(
+    trials: TrialBatch, model: ArmModel, responses: Array, arm: int, options: AnalysisOptions
+) -> Array:
+    """``g' I^-1 U / (1 - h)``, by trial, response and patient.
+
+    U is a patient's score for the intercepts and slopes, I is their information, and g is the derivative
+    of the sum of the predictions under this arm.
+    """
+    count, thresholds, patients = responses.shape
+    own, under_arm = (trials.columns(options.separate_slopes, each) for each in (None, arm))
+    one_arm = np.zeros(trials.arms.shape)
+    one_arm[:, arm] = trials.arms.sum(axis=1)
+
+    def derivatives(threshold: int, arms: Array, columns: Array) -> Array:
+        """Of one response's linear predictor, by trial, parameter and patient."""
+        intercepts = np.zeros((count, thresholds, 2, patients))
+        intercepts[:, threshold] = arms
+        return np.concatenate([intercepts.reshape(count, -1, patients), columns], axis=1)
+
+    fitted = np.where(trials.treated[:, None] == 1, model.predict(own, 1), model.predict(own, 0))
+    variance = trials.weights[:, None] * model.variance(fitted)
+    residuals = trials.weights[:, None] * (responses - fitted)
+    sensitivity = one_arm[:, arm, None] * model.variance(model.predict(under_arm, arm))
+    information, scores, gradients = model.penalty_on_parameters(), 0.0, []
+    for k in range(thresholds):
+        observed = derivatives(k, trials.arms, own)
+        information += (observed * variance[:, k, None]) @ observed.mT
+        scores = scores + observed * residuals[:, k, None]
+        gradients.append(derivatives(k, one_arm, under_arm) @ sensitivity[:, k, :, None])
+    influence = np.linalg.solve(information, np.concatenate(gradients, axis=2)).mT @ scores
+    if options.small_sample:
+        influence /= (1 - np.minimum(model.leverage, LARGEST_LEVERAGE))[:, None]
+    return influence
 
 
 def residual_multipliers(trials: TrialBatch, leverage: Array, small_sample: bool) -> Array:
@@ -64,14 +106,10 @@ def residual_multipliers(trials: TrialBatch, leverage: Array, small_sample: bool
     """
     weights = trials.weights * (leverage < LARGEST_LEVERAGE) if small_sample else trials.weights
     in_arm = trials.arms * weights[:, None]
-    multipliers = in_arm / np.maximum(in_arm.mean(axis=2, keepdims=True), 1e-300)
+    multipliers = in_arm / np.maximum(trials.mean(in_arm), 1e-300)
     return (
         multipliers / (1 - np.minimum(leverage, LARGEST_LEVERAGE))[:, None] if small_sample else multipliers
     )
-
-
-def std_errors(influence: Array) -> Array:
-    return influence.std(axis=-1, ddof=1) / np.sqrt(influence.shape[-1])
 
 
 def reference_freedom(trials: TrialBatch, options: AnalysisOptions) -> Array:

@@ -87,7 +87,7 @@ class TreatmentEffect(Printable, EffectEstimate):
     control, treated : float or list
         Each arm's mean, risk, rate or restricted mean, or its share at each level.
     visits : DataFrame or None
-        For repeated measures, the difference at each visit.
+        For repeated measures, each arm's mean and their difference at each visit, with the same test.
     unadjusted : EffectEstimate
         The same figures without adjustment.
     """
@@ -154,11 +154,7 @@ class TreatmentEffect(Printable, EffectEstimate):
             ]
         ]
         table += [_row(name, each) for name, each in (("Adjusted", self), ("Unadjusted", self.unadjusted))]
-        by_visit = (
-            []
-            if self.visits is None
-            else [["Visit", *table[0][1:]], *(_row(str(row.Index), row) for row in self.visits.itertuples())]
-        )
+        by_visit = [] if self.visits is None else _visit_rows(self.visits, table[0])
         control, treated = told_apart(self.control, self.treated, _arm_value)
         sides = (
             f"one-sided, for an effect {hypothesis.side}" if hypothesis.sides == 1 else "two-sided, against"
@@ -216,6 +212,14 @@ def _row(name: str, result: Any) -> list[str]:
         as_number(result.std_error),
         _p_value(result.p_value),
     ]
+
+
+def _visit_rows(visits: pd.DataFrame, headings: list[str]) -> list[list[str]]:
+    rows = [["Visit", "Control", "Treated", *headings[1:]]]
+    for visit in visits.itertuples():
+        name, *figures = _row(str(visit.Index), visit)
+        rows.append([name, as_number(visit.control), as_number(visit.treated), *figures])
+    return rows
 
 
 def _p_value(p_value: float) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.models.standardise import standardise
 from ..exceptions import DataWarning, SmallSampleWarning
-from ..inputs.design_factors import Strata
+from ..inputs.design_factors import Strata, factors_of
 from ..inputs.missing_outcomes import assumption_in_words, observation_weights
 from ..text.messages import InputError, named
 from ..text.notes import Notes, counted, listing
@@ -32,7 +32,8 @@ def as_batch(plan: Prespecified, arms: Array, strata: Strata | None, notes: Note
     indicators, labels = _strata_columns(strata, plan, notes)
     encoded = np.column_stack([plan.covariates.matrix, indicators]) if labels else plan.covariates.matrix
     check_balance(encoded, plan.covariates.names + labels, arms, notes)
-    note_categories_in_one_arm(plan.covariates, strata, arms, notes)
+    factors = factors_of(plan.covariates, strata)
+    note_categories_in_one_arm(factors, arms, notes)
     design, _ = standardise(np.column_stack([plan.columns(), indicators]) if labels else plan.columns())
     _check_columns(design.shape[1], trial, plan.specification.options, notes)
     weights = plan.observed.astype(float)
@@ -41,9 +42,7 @@ def as_batch(plan: Prespecified, arms: Array, strata: Strata | None, notes: Note
         if plan.specification.missing_outcome == "weight":
             weights = observation_weights(np.column_stack([encoded, arms]), plan.observed, notes)
     trial = TrialBatch(np.ascontiguousarray(design.T)[None], trial.treated, trial.outcome, weights[None])
-    # Once more, since some procedures need enough patients for the columns.
-    plan.outcome.procedure.check(trial)
-    plan.outcome.procedure.note_data(trial, notes)
+    plan.outcome.procedure.note_data(trial, plan.specification.options, factors, notes)
     return trial
 
 

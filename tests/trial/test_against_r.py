@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from relative_efficiency import estimate_effect
+from relative_efficiency import InputError, estimate_effect
 from relative_efficiency.outcomes.censored.estimands import RestrictedMeanSurvivalTime, RiskDifference
 from relative_efficiency.outcomes.counts.estimands import RateRatio
 from relative_efficiency.outcomes.means.estimands import AverageTreatmentEffect
+from relative_efficiency.outcomes.repeated import mixed_model
 from relative_efficiency.outcomes.repeated.estimands import RepeatedMeasures
 from tests import samples
 
@@ -53,3 +54,42 @@ def test_the_mixed_model():
     assert found.visits["estimate"].tolist() == approx([-0.55275382, -1.09299435, -2.89066137], rel=1e-4)
     assert found.visits["std_error"].tolist() == approx([0.919601329, 1.066362757, 1.111359421], rel=1e-4)
     assert [found.control, found.degrees_of_freedom] == approx([2.31677336, 49.5762757], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("standard_error", "errors", "freedom"),
+    [
+        # method = "Kenward-Roger", vcov = "Kenward-Roger-Linear"
+        ("kenward-roger", [0.919601329, 1.071416181, 1.118516594], 49.5762757),
+        # vcov = "Empirical-Bias-Reduced"
+        ("sandwich", [1.012001408, 1.203820748, 1.290733986], 32.1199019),
+    ],
+)
+def test_the_mixed_models_other_standard_errors(standard_error, errors, freedom):
+    estimator = RepeatedMeasures(standard_error=standard_error)
+    found = estimate_effect(
+        estimator, TRIAL[["x"]], TRIAL[VISITS], TRIAL["a"], margin=1, sides=1, direction="below"
+    )
+    assert [*found.visits["std_error"], found.degrees_of_freedom] == approx([*errors, freedom], rel=1e-4)
+    assert found.visits["control"].tolist() == approx([1.84016921, 1.04453129, 2.31677336], rel=1e-4)
+    assert found.visits["p_value"].iloc[-1] == approx(found.p_value)
+    assert ("IntervalWarning" in found.to_dict()["warnings"]) == (standard_error != "sandwich")
+
+
+def test_a_site_with_nobody_at_the_last_visit():
+    # The same model with visit:g, after d$v3[d$g == "s"] <- NA.
+    y = TRIAL[VISITS].assign(v3=TRIAL["v3"].mask(TRIAL["g"] == "s"))
+    found = estimate_effect(RepeatedMeasures(), TRIAL[["x"]], y, TRIAL["a"], strata=TRIAL["g"])
+    figures = [found.estimate, found.std_error, found.degrees_of_freedom]
+    assert figures == approx([-3.783787432, 1.377326615, 39.2365989], rel=1e-4)
+    assert "nobody with 'g=s' was seen" in " ".join(found.to_dict()["notes"])
+
+
+def test_the_second_optimiser_finds_the_same_fit_or_says_that_it_did_not(monkeypatch):
+    trial = RepeatedMeasures(), TRIAL[["x"]], TRIAL[VISITS], TRIAL["a"]
+    monkeypatch.setattr(mixed_model, "_MOST_STEPS", 1)
+    found = estimate_effect(*trial)
+    assert [found.estimate, found.std_error] == approx([-2.89066137, 1.111359421], rel=1e-4)
+    monkeypatch.setattr(mixed_model, "_SEARCH_TOLERANCE", -1)
+    with pytest.raises(InputError, match="did not converge"):
+        estimate_effect(*trial)

@@ -65,3 +65,28 @@ def test_events_after_the_horizon_do_not_count(kind):
     estimator = kind(horizon=90).fit(X, y)
     whole, censored = (estimate_effect(estimator, X, each, treated) for each in (y, cut))
     assert [whole.estimate, whole.std_error] == approx([censored.estimate, censored.std_error])
+
+
+@pytest.mark.parametrize("kind", [AverageTreatmentEffect, RiskDifference])
+def test_dropping_patients_adds_the_error_of_the_slopes(kind):
+    rng, arm = np.random.default_rng(0), np.arange(400) % 2
+    x = rng.normal(size=400)
+    y, seen = x + rng.normal(size=400), rng.random(400) < np.where(arm, expit(0.5 - 2 * x), 0.95)
+    y, family = (
+        (1.0 * (y > 0), sm.families.Binomial()) if kind is RiskDifference else (y, sm.families.Gaussian())
+    )
+    columns, influence = sm.add_constant(x), np.zeros(400)
+    for sign, rows in ((1, seen & (arm == 1)), (-1, seen & (arm == 0))):
+        fit = sm.GLM(y[rows], columns[rows], family).fit(scale=1.0)
+        predicted = fit.predict(columns)
+        direction = fit.cov_params() @ (family.variance(predicted) @ columns)
+        influence += sign * (predicted + rows * (y - predicted) * (columns @ direction))
+    found = estimate_effect(
+        kind(**WORKING, missing_outcome="drop"),
+        x[:, None],
+        np.where(seen, y, np.nan),
+        arm,
+        separate_slopes=True,
+        small_sample=False,
+    )
+    assert found.std_error == approx(influence.std(ddof=1) / 20, rel=1e-4)

@@ -42,12 +42,24 @@ class ArmModel:
     leverage: Array
     certain: Array
     penalised: Array
+    penalty: Array
 
     def predict(self, design: Array, arm: int) -> Array:
         """Every patient's expected responses, had they been in this arm."""
         predictor = self.slopes[:, None] @ design if design.shape[1] else 0.0
         means = _inverse_link(self.intercepts[:, :, arm, None] + predictor, self.link)
         return np.broadcast_to(means, (*means.shape[:2], design.shape[2]))
+
+    def variance(self, means: Array) -> Array:
+        """The variance function, which is also the derivative of the mean in the linear predictor."""
+        return _variance(means, self.link)
+
+    def penalty_on_parameters(self) -> Array:
+        """The ridge's part of the information, with the intercepts before the slopes."""
+        intercepts = self.intercepts[0].size
+        penalty = np.pad(self.penalty, ((0, 0), (intercepts, 0), (intercepts, 0)))
+        penalty[:, np.arange(intercepts), np.arange(intercepts)] = _RIDGE
+        return penalty
 
 
 @dataclass(frozen=True)
@@ -75,7 +87,7 @@ def fit_arm_model(design: Array, arms: Array, responses: Array, weights: Array, 
     intercepts, slopes, converged = _solve(problems, link)
     if link == "identity" or not columns:
         none = np.zeros(trials)
-        return ArmModel(link, intercepts, slopes, arm_leverages(design, arms, weights), none, none > 0)
+        return ArmModel(link, intercepts, slopes, arm_leverages(design, arms, weights), none, none > 0, ridge)
     variance = _total_variance(problems, intercepts, slopes, link)
     # An arm with no events is certain whatever the covariates are.
     varies = (np.abs(intercepts).min(axis=1) < _INFINITE_INTERCEPT)[:, None] @ arms
@@ -88,7 +100,7 @@ def fit_arm_model(design: Array, arms: Array, responses: Array, weights: Array, 
         intercepts[penalised], slopes[penalised], _ = _solve(problems.take(penalised), link)
         variance = _total_variance(problems, intercepts, slopes, link)
     leverage = arm_leverages(design, arms, weights * np.maximum(variance, 1e-12), ridge)
-    return ArmModel(link, intercepts, slopes, leverage, certain, penalised)
+    return ArmModel(link, intercepts, slopes, leverage, certain, penalised, ridge)
 
 
 def arm_leverages(design: Array, arms: Array, weights: Array, penalty: Array | None = None) -> Array:

@@ -27,7 +27,7 @@ from ...text.messages import InputError, named, setting
 from ...text.references import LI_LI_LUEDTKE, Reference
 from ...trial.batch import TrialBatch
 from ...trial.procedure import AnalysisOptions, Diagnostics, WaldFit, refuse_arm_with_no_events
-from ...trial.standardisation import describe_variance, reference_freedom, residual_multipliers, std_errors
+from ...trial.standardisation import describe_variance, reference_freedom, residual_multipliers
 from .reading import read_visits
 from .time_to_event import TimeToEvent
 from .variances import hazards
@@ -90,7 +90,7 @@ class HorizonContrast(TimeToEvent):
             estimates[trial], gradient = self._with_gradient(costs[trial])
             influence[trial] = gradient @ by_arm
         values = self.horizon - costs if self.in_time else costs
-        fit = WaldFit(estimates, std_errors(influence), reference_freedom(trials, options), values)
+        fit = WaldFit(estimates, trials.std_errors(influence), reference_freedom(trials, options), values)
         fit.diagnostics = Diagnostics(certain=separated)
         return fit
 

@@ -17,7 +17,6 @@ from ...trial.standardisation import (
     describe_standardisation,
     reference_freedom,
     standardise_arms,
-    std_errors,
 )
 from .reading import read_counts
 
@@ -51,7 +50,9 @@ class RatioOfRates(Procedure):
             rates, influence = rates / times.means[:, :, 0], influence - _log_ratio_influence(times)
         with np.errstate(divide="ignore", invalid="ignore"):
             estimate = np.log(rates[:, 1] / rates[:, 0])
-        fit = WaldFit(estimate, std_errors(influence), reference_freedom(trials, options), rates / unit)
+        fit = WaldFit(
+            estimate, trials.std_errors(influence), reference_freedom(trials, options), rates / unit
+        )
         fit.diagnostics = counts.diagnostics
         return fit
 

@@ -9,10 +9,11 @@ import pandas as pd
 from ...core.arrays import Array
 from ...core.contrasts import Contrast, LogOddsContrast, MeanScoreContrast, mid_ranks, probabilities
 from ...exceptions import DataWarning
+from ...inputs.design_factors import Labelled
 from ...inputs.sample import Sample
 from ...inputs.values import Label
 from ...learners.score_models import FEW_LEVELS
-from ...text.messages import InputError, named
+from ...text.messages import InputError, named, setting
 from ...text.notes import Notes, listing, quoted
 from ...text.references import FARRINGTON_MANNING, YE_BANNICK_YI_SHAO, Reference
 from ...trial.batch import TrialBatch
@@ -22,6 +23,7 @@ from ...trial.procedure import (
     Procedure,
     TrialOutcome,
     WaldFit,
+    note_few_events,
     refuse_arm_with_no_events,
 )
 from ...trial.standardisation import describe_standardisation, reference_freedom, standardise_arms
@@ -101,7 +103,7 @@ class LevelContrast(Procedure):
         )
         cdf = arms.means
         estimate, by_treated, by_control = self.contrast.with_gradients(
-            cdf[:, 1], cdf[:, 0], trials.treated.mean(axis=1)
+            cdf[:, 1], cdf[:, 0], trials.treated_share
         )
         std_error = arms.std_error(np.stack([by_control, by_treated], axis=1))
         # Where no outcome varies within an arm, rounding alone is left.
@@ -115,7 +117,7 @@ class LevelContrast(Procedure):
 
     def check(self, trial: TrialBatch) -> None:
         cdf = self._observed_cdfs(trial)
-        if np.isfinite(self.contrast.with_gradients(cdf[:, 1], cdf[:, 0], trial.treated.mean(axis=1))[0][0]):
+        if np.isfinite(self.contrast.with_gradients(cdf[:, 1], cdf[:, 0], trial.treated_share)[0][0]):
             return
         if len(self.labels) == 2:
             refuse_arm_with_no_events(trial.outcome[0][0], trial, named("RiskDifference"))
@@ -125,6 +127,19 @@ class LevelContrast(Procedure):
             "so the odds have no finite ratio. Merge that level with its neighbour, or analyse a "
             f"difference, with {named('DifferenceInMeans')} or {named('MannWhitney')}."
         )
+
+    def note_data(
+        self, trial: TrialBatch, specified: AnalysisOptions, factors: list[Labelled], notes: Notes
+    ) -> None:
+        if self.has_score_test and specified.test == "wald":
+            for code, label in enumerate(self.labels):
+                counts = trial.arms[0] @ ((trial.outcome[0][0] == code) & (trial.weights[0] > 0))
+                note_few_events(
+                    counts,
+                    f"patients with the outcome {quoted(label)}",
+                    f"Prespecify {setting('test', 'score')}.",
+                    notes,
+                )
 
     def possible_effects(self) -> tuple[float, float]:
         if self.contrast.risk_link != "identity":
@@ -172,7 +187,7 @@ class LevelContrast(Procedure):
         """The unadjusted estimate, plus what adjustment adds to the difference in its own linear scores."""
         cdf, codes = self._observed_cdfs(trials), trials.outcome[0]
         plain, by_treated, by_control = self.contrast.with_gradients(
-            cdf[:, 1], cdf[:, 0], trials.treated.mean(axis=1)
+            cdf[:, 1], cdf[:, 0], trials.treated_share
         )
         treated, control = (
             np.take_along_axis(

@@ -10,12 +10,7 @@ from ...text.notes import Notes
 from ...text.references import YE_BANNICK_YI_SHAO, Reference
 from ...trial.batch import TrialBatch
 from ...trial.procedure import AnalysisOptions, Procedure, TrialOutcome, WaldFit
-from ...trial.standardisation import (
-    describe_standardisation,
-    reference_freedom,
-    standardise_arms,
-    std_errors,
-)
+from ...trial.standardisation import describe_standardisation, reference_freedom, standardise_arms
 from .reading import read_varying_numbers
 
 
@@ -30,7 +25,7 @@ class MeanDifference(Procedure):
     def analyse(self, trials: TrialBatch, options: AnalysisOptions) -> WaldFit:
         arms = standardise_arms(trials, trials.outcome[0][:, None], "identity", options)
         means = arms.means[:, :, 0]
-        std_error = std_errors(arms.influence[:, 1, 0] - arms.influence[:, 0, 0])
+        std_error = trials.std_errors(arms.influence[:, 1, 0] - arms.influence[:, 0, 0])
         return WaldFit(means[:, 1] - means[:, 0], std_error, reference_freedom(trials, options), means)
 
     def name_effect(self, unit: str | None) -> str:

@@ -1,5 +1,7 @@
 """The estimand of a mixed model for repeated measures."""
 
+from dataclasses import replace
+
 from numpy.typing import ArrayLike
 
 from ...base import RelativeEfficiencyEstimator
@@ -9,9 +11,10 @@ from ...inputs.sample import Sample
 from ...learners.choice import check_learner
 from ...records.outcome_fit import OutcomeFit
 from ...text.notes import Notes
-from ...trial.procedure import TrialOutcome
+from ...text.parameter_checks import check_choice
+from ...trial.procedure import Procedure, TrialOutcome
 from ..means.fit import ScoredAnalysis
-from .analysis import RepeatedContrast
+from .analysis import STANDARD_ERRORS, RepeatedContrast, StandardError
 from .fit import RepeatedAnalysis
 from .reading import VisitWeights, read_repeated, read_visit_weights
 
@@ -37,6 +40,10 @@ class RepeatedMeasures(RelativeEfficiencyEstimator):
         The contrast: the last visit alone, the mean of the visits, or a weight for each.
     completion : sequence, optional
         The share of the trial's patients who are still seen at each visit. By default the external data's.
+    standard_error : {None, "model", "kenward-roger", "sandwich"}, default None
+        That of the trial's analysis. The sandwich is bias-reduced, and holds where the arms' variances
+        differ. ``None`` is the model's, but a plan with unequal arms or unequal ``sd`` prespecifies the
+        sandwich.
     learner : None, str or estimator, default None
         By default the covariates enter linearly. Any learner, ``"series"`` included, gives a cross-fitted
         score that is the model's one covariate.
@@ -66,6 +73,7 @@ class RepeatedMeasures(RelativeEfficiencyEstimator):
         *,
         visit_weights: VisitWeights = None,
         completion: ArrayLike | None = None,
+        standard_error: StandardError | None = None,
         learner: LearnerChoice = None,
         cv: FoldChoice = "auto",
         ci: StrategyChoice = "wald",
@@ -77,6 +85,7 @@ class RepeatedMeasures(RelativeEfficiencyEstimator):
     ) -> None:
         self.visit_weights = visit_weights
         self.completion = completion
+        self.standard_error = standard_error
         self.learner = learner
         self.cv = cv
         self.ci = ci
@@ -92,6 +101,12 @@ class RepeatedMeasures(RelativeEfficiencyEstimator):
     def check_parameters(self) -> None:
         super().check_parameters()
         check_learner("learner", self.learner)
+        if self.standard_error is not None:
+            check_choice("standard_error", self.standard_error, list(STANDARD_ERRORS))
+
+    def _as_now_set(self, fitted: Procedure) -> Procedure:
+        assert isinstance(fitted, RepeatedContrast)
+        return replace(fitted, standard_error=self.standard_error)
 
     def _is_working_model(self) -> bool:
         return self.learner is None and (self.cv is None or (isinstance(self.cv, str) and self.cv == "auto"))
@@ -101,7 +116,10 @@ class RepeatedMeasures(RelativeEfficiencyEstimator):
 
     def _analyse(self, sample: Sample, seed: int, notes: Notes) -> OutcomeFit:
         analysis = RepeatedAnalysis(
-            visit_weights=self.visit_weights, completion=self.completion, bias_correction=self.bias_correction
+            visit_weights=self.visit_weights,
+            completion=self.completion,
+            bias_correction=self.bias_correction,
+            standard_error=self.standard_error,
         )
         if self._is_working_model():
             return analysis.analyse(sample, notes)
@@ -117,4 +135,6 @@ class RepeatedMeasures(RelativeEfficiencyEstimator):
     def _read_trial(self, sample: Sample, notes: Notes) -> TrialOutcome:
         labels = read_repeated(sample.y, notes).labels
         weights = read_visit_weights(self.visit_weights, labels)
-        return RepeatedContrast(tuple(labels), tuple(weights.tolist())).read(sample, notes)
+        return RepeatedContrast(tuple(labels), tuple(weights.tolist()), self.standard_error).read(
+            sample, notes
+        )

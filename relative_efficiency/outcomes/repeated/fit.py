@@ -22,9 +22,9 @@ from ...text.notes import Notes, counted, listing
 from ...trial.specification import AdjustedColumns
 from ..means.fit import ScoredAnalysis
 from ..means.scores import score_numbers
-from .analysis import RepeatedContrast, note_poor_completion
+from .analysis import RepeatedContrast, StandardError, note_inestimable, note_poor_completion
 from .arms import RepeatedShift
-from .mixed_model import SingularCovarianceError
+from .mixed_model import MixedModelError
 from .reading import (
     Visits,
     VisitWeights,
@@ -57,6 +57,7 @@ class RepeatedAnalysis:
     visit_weights: VisitWeights
     completion: ArrayLike | None
     bias_correction: bool
+    standard_error: StandardError | None = None
 
     def analyse(self, sample: Sample, notes: Notes) -> OutcomeFit:
         """The model has all the columns, since dropout may depend on those that an analysis leaves out."""
@@ -64,13 +65,16 @@ class RepeatedAnalysis:
         design, start = linear_start(sample.nuisance, sample.weights, notes)
         fit = _fit(design, visits, sample.weights)
         adjusted = design if sample.every_column is None else standardise(sample.covariates.matrix)[0]
+        note_inestimable(fit.model.sums, visits.labels, [], notes)
         patients = np.array([sample.effective_size(rows) for rows in visits.seen.T])
         note_thin_data(
             patients[-1], "patients at the last visit", design.shape[1], _PATIENTS_AT_LAST_VISIT, notes
         )
         variances = self._variances(fit, contrast, adjusted, patients)
 
-        procedure = RepeatedContrast(tuple(visits.labels), tuple(contrast.weights.tolist()))
+        procedure = RepeatedContrast(
+            tuple(visits.labels), tuple(contrast.weights.tolist()), self.standard_error
+        )
         predict = partial(
             _predicted_contrast,
             start,
@@ -181,15 +185,11 @@ class RepeatedAnalysis:
 
 
 def _fit(design: Array, visits: Visits, weights: Array) -> RepeatedFit:
-    check_visits_support(visits, design.shape[1])
+    check_visits_support(visits, design)
     try:
         return RepeatedFit(design, visits.outcome, weights)
-    except SingularCovarianceError as error:
-        raise InputError(
-            "The visits' covariance cannot be estimated: some visit follows exactly from the others and the "
-            "covariates, or has too few patients. Check for a baseline or a copied visit, or use fewer "
-            "visits or covariates."
-        ) from error
+    except MixedModelError as error:
+        raise InputError(str(error)) from error
 
 
 def _arms(

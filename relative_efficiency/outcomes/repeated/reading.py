@@ -71,6 +71,7 @@ def read_repeated(y: Outcome, notes: Notes) -> Visits:
             "The outcome has two values. Binary and ordinal outcomes over time are not covered: analyse one "
             f"visit, with {named('RiskDifference')} or {named('MannWhitney')}."
         )
+    _refuse_copied_visit(outcome, labels)
     order = visit_order(labels)
     if order is not None and order != labels:
         notes.add(
@@ -79,6 +80,19 @@ def read_repeated(y: Outcome, notes: Notes) -> Visits:
             DataWarning,
         )
     return Visits(labels, outcome)
+
+
+def _refuse_copied_visit(outcome: Array, labels: list[str]) -> None:
+    """Such as an end-of-treatment visit, which repeats each patient's last value."""
+    seen = ~np.isnan(outcome[:, -1])
+    last = outcome[seen, -1]
+    if len(labels) < 2 or len(np.unique(last[:1000])) <= 10:
+        return
+    if (pd.DataFrame(outcome[seen, :-1]).ffill(axis=1).iloc[:, -1] == last).all():
+        raise InputError(
+            f"The visit {labels[-1]!r} copies other visits: every patient's value there repeats an earlier "
+            f"one, as at an end of treatment. Give only the scheduled visits{named('with --visits', '')}."
+        )
 
 
 def read_planned_visits(y: Outcome, planned: Sequence[str], notes: Notes) -> Visits:
@@ -168,10 +182,14 @@ def read_completion(completion: ArrayLike, labels: list[str]) -> Array:
     return shares
 
 
-def check_visits_support(visits: Visits, columns: int) -> None:
+def check_visits_support(visits: Visits, design: Array) -> None:
     """A visit is regressed on the columns and on the visits before it, and needs patients to spare."""
     together = visits.seen.T.astype(float) @ visits.seen
     for place, label in enumerate(visits.labels):
+        columns, seen = design.shape[1], visits.seen[:, place]
+        if 0 < seen.sum() < columns + place + 3:
+            # Columns that cannot be estimated at this visit cost nothing.
+            columns = int(np.linalg.matrix_rank(design[seen] - design[seen].mean(axis=0)))
         if together[place, place] < columns + place + 3:
             raise InputError(
                 f"The visit {label!r} has {counted(int(together[place, place]), 'patient')}, too few for a "

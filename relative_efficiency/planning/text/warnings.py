@@ -19,6 +19,8 @@ def plan_warnings(plan: SizedPlan) -> Notes:
     for note in plan.basis.notes:
         notes.add(note.message, note.warning or DataWarning)
     plan.sizing.arms.note_design(plan.sizing.shift, plan.design.allocation, notes)
+    if plan.specification is not None:
+        plan.specification.procedure.note_plan(plan.design.allocation, notes)
     _note_extreme_ratio(plan, notes)
     _note_score_test(plan, notes)
     return notes
