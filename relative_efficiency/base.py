@@ -14,7 +14,7 @@ from .fitting import Fitting
 from .inference.choice import StrategyChoice, choose_strategy
 from .inputs.alignment import aligned_outcome
 from .inputs.covariates import as_table
-from .inputs.design_factors import Strata
+from .inputs.design_factors import Strata, covariates_or_strata
 from .inputs.doubtful_covariates import note_doubtful_covariates
 from .inputs.sample import read_sample
 from .planning.design import read_design
@@ -122,7 +122,8 @@ class RelativeEfficiencyEstimator(Fitting):
         Parameters
         ----------
         X : DataFrame or array of shape (patients, covariates)
-            Baseline covariates: numbers, labels or booleans, with or without gaps.
+            Baseline covariates: numbers, labels or booleans, with or without gaps. With ``strata`` it may be
+            None.
         y : array-like
             Outcomes. Any that are missing follow ``missing_outcome``.
         population_weight : array-like, optional
@@ -153,7 +154,7 @@ class RelativeEfficiencyEstimator(Fitting):
         if isinstance(getattr(self, "cv", None), Iterator):
             # A generator of folds can be read once only, and a fit may make several passes.
             self.set_params(cv=list(self.get_params(deep=False)["cv"]))
-        table = as_table(X)
+        table = as_table(covariates_or_strata(X, strata))
         sample, rows = read_sample(
             table,
             y,

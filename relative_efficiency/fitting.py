@@ -14,6 +14,7 @@ from .inference.working_model_trials import Trials
 from .inputs.covariates import Covariates, CovariateTable, column_names
 from .inputs.fitted_columns import FittedColumns
 from .inputs.parameters import resolve_seed
+from .inputs.patient_keys import PatientKeys
 from .inputs.sample import RowsUsed, Sample
 from .inputs.values import Outcome
 from .learners.adapters.handling import is_frozen
@@ -77,6 +78,8 @@ class Fitting(Prespecifying):
             record = replace(record, arm_gains=estimation.arm_gains(design, sample.treated, notes))
         if outcome.adjusts_for is not None:
             record = replace(record, pool=PatientPool.of(sample, outcome.index, outcome.residuals))
+            if outcome.adjusts_for.score and not is_frozen(getattr(self, "learner", None)):
+                record = replace(record, patient_keys=PatientKeys.of(sample))
         return record
 
     def _fit_outcome(self, sample: Sample, seed: int, notes: Notes) -> tuple[OutcomeFit, DesignFit | None]:

@@ -1,18 +1,13 @@
 """The ``analyse`` command: a finished trial's file in, its treatment effect out."""
 
 import argparse
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from numpy.typing import ArrayLike
-
-from ..base import RelativeEfficiencyEstimator
-from ..inputs.covariates import CovariateTable
 from ..report.result import TrialResult
-from ..text.notes import Notes, notes_only
-from ..trial.effect import estimate_effect
-from ..trial.prespecified import Prespecified
-from ..trial.specification import AdjustedColumns
+from ..text.notes import Notes
+from ..trial.effect import EffectRequest, TrialInputs, analyse_as_requested
 from .arguments import default_flags
+from .outcome_columns import passes_on_missing_outcomes
 from .output import (
     check_report,
     command_line,
@@ -38,18 +33,14 @@ def run_analyse(flags: argparse.Namespace, words: list[str]) -> None:
     assert patients.treated is not None
     if patients.levels:
         estimator.set_params(levels=patients.levels)
-    stated = given_flags(flags, "margin", "alpha", "sides", "test", "direction")
-    with notes_only():
-        effect = estimate_effect(
-            _OnTheCovariates(estimator) if flags.adjustment == "working" else estimator,
-            patients.X,
-            patients.y,
-            patients.treated,
-            strata=patients.strata,
-            separate_slopes=flags.separate_slopes,
-            small_sample=not flags.large_sample,
-            **stated,
-        )
+    request = EffectRequest(
+        **given_flags(flags, "margin", "alpha", "sides", "test", "direction"),
+        separate_slopes=flags.separate_slopes,
+        small_sample=not flags.large_sample,
+        missing_outcome="drop" if flags.time and passes_on_missing_outcomes(flags) else None,
+    )
+    given = TrialInputs(patients.X, patients.y, patients.treated, patients.strata)
+    effect = analyse_as_requested(estimator, given, request, Notes())
     notes = worded_in_flags([*patients.notes, *effect.context.notes])
     rows = patients.rows | {
         "zero_weight": 0,
@@ -63,14 +54,3 @@ def run_analyse(flags: argparse.Namespace, words: list[str]) -> None:
         settings=stated_settings(own),
     )
     deliver(result, flags)
-
-
-@dataclass(frozen=True)
-class _OnTheCovariates:
-    """A working model, also for the censored estimands whose forecast has none."""
-
-    estimator: RelativeEfficiencyEstimator
-
-    def prespecify(self, X: CovariateTable, y: ArrayLike, notes: Notes) -> Prespecified:
-        plan = self.estimator.prespecify(X, y, notes)
-        return replace(plan, specification=replace(plan.specification, adjusts_for=AdjustedColumns()))

@@ -132,7 +132,7 @@ def _question(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=", ".join(ESTIMANDS) + ". With --outcome, risk-difference and relative-risk take a binary one",
     )
-    add("--covariates", required=True, **_several("COL"), help="columns known at baseline")
+    add("--covariates", **_several("COL"), default=[], help="columns known at baseline")
     add("--outcome", metavar="COL", help="a continuous, binary or ordinal outcome, or a count")
     add("--exposure", metavar="COL", help="for rate-ratio, each patient's time at risk")
     add("--levels", **_several("LEVEL"), help="the outcome's levels, from lowest to highest")
@@ -291,7 +291,10 @@ def _trial_censoring(parser: argparse.ArgumentParser) -> None:
         "--follow-up",
         type=float,
         metavar="T",
-        help="the time from its last entry to its end; for rate-ratio, each patient's time in it",
+        help=(
+            "the time from its last entry to its end; for rate-ratio without --accrual, each patient's "
+            "time in it"
+        ),
     )
     add("--time-grid", **_several("T"), type=float, help="the spacing of its visits, or their times")
     add(

@@ -12,8 +12,9 @@ from ..outcomes.censored.estimands import RiskDifference
 from ..outcomes.levels.estimands import MannWhitney
 from ..outcomes.log_rank.estimands import HazardRatio
 from ..outcomes.means.estimands import AverageTreatmentEffect
-from ..report.html_page import check_destination, write_page
+from ..report.html_page import write_page
 from ..report.result import Result
+from ..text.output_files import check_destination
 from ..trial.effect import estimate_effect
 from .arguments import PROGRAM
 

@@ -1,6 +1,7 @@
 """The ``estimate`` command: a file in, the library's answer out."""
 
 import argparse
+import sys
 import warnings
 from dataclasses import replace
 
@@ -8,12 +9,16 @@ from ..exceptions import RelativeEfficiencyWarning
 from ..gain.cohorts import beside_pooled
 from ..gain.population import match_population
 from ..gain.ranking import rank_beside
+from ..inputs.design_factors import covariates_or_strata
+from ..planning.simulation import Simulation
 from ..planning.trial_plan import TrialPlan
 from ..records.fit_record import FitRecord
 from ..report.result import Result
 from ..summary import Summary
+from ..text.messages import InputError
 from ..text.notes import Notes
 from ..text.page import Json
+from .arguments import PROGRAM
 from .output import (
     check_report,
     command_line,
@@ -34,6 +39,7 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
     varied = varied_values(flags)
     check_report(flags)
     patients = read_patients(flags)
+    patients = replace(patients, X=covariates_or_strata(patients.X, patients.strata))
     if patients.levels:
         estimator.set_params(levels=patients.levels)
 
@@ -52,13 +58,13 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
         missing = record.patients.rows.missing
         record = _with_missing(record, patients.rows["missing_outcome"] + missing)
         plan = None if design is None else TrialPlan(record, design, flag_wording)
-        simulation = None
-        if plan is not None and flags.simulate:
-            simulation = plan.simulate(
-                **given_flags(flags, "trials"), random_state=flags.seed, n_jobs=flags.jobs
-            )
         ranking = rank_beside(estimator, patients.X, patients.y, weights, **factors) if flags.rank else None
 
+    simulation, refusal = None, None
+    try:
+        simulation = _simulate(plan, flags) if plan is not None and flags.simulate else None
+    except InputError as error:
+        refusal = error
     summary = _with_notes(estimator.summary(terms=flags.terms), patients, raised)
     used = summary.to_dict()["n_patients"]
     zero_weight = 0 if weights is None else int((weights == 0).sum())
@@ -91,6 +97,15 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
         settings=settings,
     )
     deliver(result, flags)
+    if refusal is not None:
+        raise refusal
+
+
+def _simulate(plan: TrialPlan, flags: argparse.Namespace) -> Simulation:
+    with warnings.catch_warnings():
+        # The notice that a simulation will be slow is of use only at once.
+        warnings.showwarning = lambda message, *_, **__: print(f"{PROGRAM}: {message}", file=sys.stderr)
+        return plan.simulate(**given_flags(flags, "trials"), random_state=flags.seed, n_jobs=flags.jobs)
 
 
 def _with_notes(summary: Summary, patients: Patients, raised: list[warnings.WarningMessage]) -> Summary:

@@ -44,7 +44,10 @@ def read_outcome(
     check_one_row_each(reader, complete, flags.id)
     first, *others = (replace(column, values=column.values[complete]) for column in columns)
     if flags.outcome is None:
-        return _follow_up(first, others[0], flags, codes, reader.notes), None
+        known = first.values.notna() & others[0].values.notna()
+        time, status = (replace(column, values=column.values[known]) for column in (first, others[0]))
+        y = _follow_up(time, status, flags, codes, reader.notes)
+        return y if known.all() else y.astype(float).reindex(complete), None
     y, levels = _outcome(first, flags, reader.missing[flags.outcome], reader.notes)
     return pd.DataFrame({"count": y, "exposure": others[0].values}) if others else y, levels
 
@@ -65,7 +68,7 @@ def _allows_gaps(flags: argparse.Namespace) -> bool:
 def passes_on_missing_outcomes(flags: argparse.Namespace) -> bool:
     """Whether the patients with no outcome are still needed: for weights, or as part of a finished trial."""
     needed = flags.missing_outcome == "weight" or flags.command != "estimate"
-    return needed and _allows_gaps(flags) and flags.outcome is not None
+    return needed and _allows_gaps(flags)
 
 
 def _outcome_column(reader: CellReader, name: str, rows: pd.Index, flags: argparse.Namespace) -> Column:

@@ -11,6 +11,7 @@ from typing import Any
 from ..files.formats import checksum
 from ..report.result import DataFile, Result, TrialResult
 from ..text.notes import Note
+from ..text.output_files import check_destination
 from ..text.page import Json
 from .arguments import PROGRAM
 from .wording import in_flags
@@ -27,9 +28,6 @@ def readable_flags(flags: argparse.Namespace) -> argparse.Namespace:
 def check_report(flags: argparse.Namespace) -> None:
     if flags.report is None:
         return
-    # Only here, so that a run with no report does not load Matplotlib and Jinja.
-    from ..report.html_page import check_destination
-
     check_destination(Path(flags.report))
     if (
         os.path.exists(flags.report)

@@ -93,10 +93,10 @@ def read_patients(flags: argparse.Namespace) -> Patients:
     else:
         y, levels = read_outcome(reader, outcomes, selected, flags)
         complete = y.index
-    X = pd.concat(
-        [read_covariate(reader, name, complete, folded(name) in categorical) for name in flags.covariates],
-        axis=1,
-    )
+    covariates = [
+        read_covariate(reader, name, complete, folded(name) in categorical) for name in flags.covariates
+    ]
+    X = pd.concat(covariates, axis=1) if covariates else pd.DataFrame(index=complete)
     weights = (
         reader.read(flags.population_weight, complete).values.rename(flags.population_weight)
         if flags.population_weight
@@ -133,6 +133,7 @@ def _one_row_each(patients: Patients, long: LongRows) -> Patients:
         name: getattr(patients, name) for name in ("X", "weights", "matched", "cohort", "treated", "strata")
     }
     parts = {name: long.one_each(part) for name, part in parts.items() if part is not None and part.size}
+    parts.setdefault("X", pd.DataFrame(index=long.first_row.unique()))
     return replace(patients, **parts, further_rows=len(patients.X) - len(patients.y))
 
 

@@ -88,8 +88,7 @@ def check_one_row_each(reader: CellReader, rows: pd.Index, stated: list[str] | N
             title = " with ".join(repr(table.names[name]) for name in names)
             repeats.append(
                 f"Column {title} repeats: {counted(len(labels), 'row')} hold "
-                f"{counted(labels.nunique(), 'patient')} ({listing([again.iloc[0]])} comes again in row "
-                f"{again.index[0]})."
+                f"{counted(labels.nunique(), 'patient')} (one comes again in row {again.index[0]})."
             )
     if repeats and stated:
         raise ValueError(

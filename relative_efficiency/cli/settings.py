@@ -45,8 +45,6 @@ def make_estimator(flags: argparse.Namespace) -> RelativeEfficiencyEstimator:
     }
     check_adjustment(flags.adjustment or "full", flags.learner)
     estimator = kind(**parameters, random_state=flags.seed, n_jobs=flags.jobs)
-    if outcome_form(flags) == "time" and family_of(flags.estimand).needs and "adjustment" in parameters:
-        estimator.set_params(adjustment="full")
     # Before the file is read, which may take a while.
     if flags.command == "estimate":
         estimator.check_parameters()
@@ -59,7 +57,7 @@ def _parameters(flags: argparse.Namespace) -> Json:
     parameters |= {"bias_correction": not flags.no_bias_correction, "ci": _strategy(flags)}
     if flags.visit_weights:
         parameters["visit_weights"] = _visit_weights(flags.visit_weights)
-    if passes_on_missing_outcomes(flags):
+    if passes_on_missing_outcomes(flags) and flags.outcome is not None:
         parameters["missing_outcome"] = flags.missing_outcome or "drop"
     if flags.cv is not None:
         named = {"auto": "auto", "none": None}
@@ -70,6 +68,8 @@ def _parameters(flags: argparse.Namespace) -> Json:
         parameters["time_grid"] = _one_or_several(flags.time_grid)
     if censoring := given_flags(flags, *_CENSORING):
         parameters["trial_censoring"] = TrialCensoring(**censoring)
+        if set(censoring) != {"follow_up"}:
+            parameters["follow_up"] = parameters["trial_censoring"]
     return parameters
 
 
@@ -127,7 +127,7 @@ def _check_outcome_flags(flags: argparse.Namespace) -> None:
     else:
         timed = ["time", "event", "censored", "horizon", "time_grid", "censoring_learner", *_CENSORING]
         if "follow_up" in _parameters_of(flags.estimand):
-            timed.remove("follow_up")
+            timed = [name for name in timed if name not in _CENSORING]
         subject = "a binary --outcome" if "time" in family_of(flags.estimand).forms else estimand
         _refuse(
             flags,
@@ -168,11 +168,13 @@ def _check_time_flags(flags: argparse.Namespace) -> None:
         )
     if "time_grid" not in _parameters_of(flags.estimand):
         _refuse(flags, ("time_grid",), f"does not apply to {estimand}, whose time is continuous")
-    elif flags.adjustment == "working" and flags.command == "estimate":
-        raise ValueError(f"{estimand} is always fully adjusted. Leave --adjustment out.")
 
 
 def _check_other_flags(flags: argparse.Namespace) -> None:
+    if not flags.covariates and not flags.strata:
+        raise ValueError(
+            "--covariates is needed: name the columns known at baseline, or give --strata alone."
+        )
     if flags.cohort is not None:
         _refuse(
             flags,

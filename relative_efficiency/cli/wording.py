@@ -13,6 +13,7 @@ _PHRASES = {
     "trial_censoring": "--dropout-rate, --accrual and --follow-up",
     "by recoding": " (with --recode)",
     "Python only": "",
+    "with --rename": ", with --rename",
     "with --visits": ", with --visits",
     "treated": "--control-arm COL=VALUE",
 } | {kind: f"--estimand {name}" for name, kind in ESTIMANDS.items()}

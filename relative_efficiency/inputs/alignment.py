@@ -1,14 +1,16 @@
 """Reading what comes beside X, such as y or a label for each patient, and pairing it with X's rows."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
+from ..exceptions import DataWarning
 from ..text.messages import InputError, named
-from ..text.notes import quoted
+from ..text.notes import Notes, quoted
 from .covariates import CovariateTable
 from .values import Outcome, as_series, factorise, rows_where, to_pandas
 
@@ -59,4 +61,24 @@ def check_alignment(table: CovariateTable, other: object, length: int, name: str
             f"X and {name} have different indexes: where X has row {quoted(first)}, {name} has "
             f"{quoted(second)}. Align them with {name}.loc[X.index], or pass arrays to pair the rows by "
             "position."
+        )
+
+
+def check_same_order(parts: Mapping[str, object], notes: Notes) -> None:
+    """Compare the indexes of all that have one, since X may be an array, or lose its own in a pipeline."""
+    indexes = [
+        (name, part.index) for name, part in parts.items() if isinstance(part, pd.Series | pd.DataFrame)
+    ]
+    for (first, one), (second, other) in pairwise(indexes):
+        if len(one) != len(other) or one.equals(other):
+            continue
+        if one.isin(other).all():
+            raise InputError(
+                f"{first} and {second} have different indexes: the same rows, in another order. Align them "
+                "with "
+                f"{second}.loc[{first}.index], or pass arrays to pair the rows by position."
+            )
+        notes.add(
+            f"{first} and {second} have different indexes, and their rows were paired by position.",
+            DataWarning,
         )

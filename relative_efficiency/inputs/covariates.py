@@ -162,6 +162,14 @@ class Covariates:
         frame = _as_frame(self.table)
         return ((column, frame.iloc[:, position]) for position, column in enumerate(self.encoding.columns))
 
+    def numeric_columns(self) -> Iterator[tuple[str, Array]]:
+        """The name and the values of each covariate that is a number, with its gaps filled."""
+        position = 0
+        for column in self.encoding.columns:
+            if isinstance(column, NumericColumn):
+                yield column.name, self.matrix[:, position]
+            position += len(column.names)
+
     @property
     def marked_gaps(self) -> list[str]:
         """The columns whose gaps have an indicator of their own."""

@@ -153,3 +153,16 @@ def absent_labels(factors: list[Labelled], rows: Array) -> list[str]:
         labels[code] for codes, labels in factors for code in np.setdiff1d(codes[codes >= 0], codes[rows])
     }
     return sorted(absent)
+
+
+def has_no_covariates(X: Any) -> bool:
+    return X is None or (hasattr(X, "shape") and X.shape[1:] == (0,))
+
+
+def covariates_or_strata(X: Any, strata: Any) -> Any:
+    """With no other covariate, the strata's factors stand as X."""
+    if strata is None or not has_no_covariates(X):
+        return X
+    indexed = next((part for part in (X, strata) if isinstance(part, pd.Series | pd.DataFrame)), None)
+    rows = pd.DataFrame(index=pd.RangeIndex(len(strata)) if indexed is None else indexed.index)
+    return Strata.read(rows, strata).factors.set_axis(rows.index)

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..exceptions import DataWarning
-from ..text.messages import named
+from ..text.messages import InputError, named
 from ..text.notes import Notes, listing
+from .covariates import Covariates
 from .design_factors import MOST_ARMS
 from .sample import Sample
+from .stray_values import note_stray_values
 from .values import factorise
 
 _ARM_NAME = re.compile(
@@ -21,6 +24,8 @@ _ARM_NAME = re.compile(
 _CONTROL_LABEL = re.compile(r"(\d\W?_?)?(placebo|sham|control)", re.IGNORECASE)
 # Enough rows to find every arm, or to tell two columns apart.
 _ROWS_COMPARED = 2_000
+# The least number of ways to arrange an outcome, for a covariate's matching it not to be chance.
+_COINCIDENCE = 1e6
 
 
 def looks_like_arms(name: str, labels: Sequence[object]) -> bool:
@@ -41,6 +46,39 @@ def note_doubtful_covariates(sample: Sample, notes: Notes) -> None:
                 _note_arm(str(name), factorise(column)[1], notes)
     if not isinstance(sample.y, pd.Series):
         _note_outcome(sample, notes)
+    _note_stray_covariates(sample.covariates, notes)
+
+
+def check_trial_covariates(sample: Sample, notes: Notes) -> None:
+    """Refuse a covariate that is the outcome, in any unit."""
+    matrix = sample.covariates.matrix[:_ROWS_COMPARED]
+    for part, column in pd.DataFrame(sample.y[:_ROWS_COMPARED]).items():
+        codes = (
+            factorise(column)[0]
+            if column.dtype.kind not in "biuf"
+            else column.to_numpy(float, na_value=np.nan)
+        )
+        seen = ~np.isnan(codes)
+        commonest = np.unique(codes[seen], return_counts=True)[1].max(initial=0)
+        # A rare event and a rare category can coincide by chance.
+        if part == "exposure" or special.comb(seen.sum(), commonest) * (
+            seen.sum() - commonest
+        ) < _COINCIDENCE ** (commonest > 1):
+            continue
+        outcome, centred = codes[seen] - codes[seen].mean(), matrix[seen] - matrix[seen].mean(axis=0)
+        products = np.sqrt(np.einsum("ij,ij->j", centred, centred)) * np.sqrt(outcome @ outcome)
+        for position in np.flatnonzero(np.abs(outcome @ centred) > (1 - 1e-12) * products):
+            raise InputError(
+                f"The covariate {sample.covariates.names[position]!r} is the outcome, which is known only "
+                "after "
+                "baseline. Take it out of the covariates."
+            )
+    _note_stray_covariates(sample.covariates, notes)
+
+
+def _note_stray_covariates(covariates: Covariates, notes: Notes) -> None:
+    for name, values in covariates.numeric_columns():
+        note_stray_values(values[:_ROWS_COMPARED], f"Column {name!r}", notes)
 
 
 def _note_arm(name: str, labels: Sequence[object], notes: Notes) -> None:

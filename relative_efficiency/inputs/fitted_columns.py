@@ -1,13 +1,16 @@
 """The columns that a fit saw, and the reading of new patients in the same way."""
 
+import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..exceptions import DataWarning
 from ..text.messages import InputError
-from ..text.notes import Notes, listing
+from ..text.notes import Notes, counted, listing
 from .covariates import Covariates, CovariateTable, Encoding, as_table
 
 
@@ -20,6 +23,8 @@ class FittedColumns:
     encoding: Encoding
     preprocessed: bool
     owner: str
+    # Limits just outside each numeric covariate's values, so that neither is a patient's own.
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, covariates: Covariates, owner: str) -> "FittedColumns":
@@ -30,6 +35,7 @@ class FittedColumns:
             encoding=covariates.encoding,
             preprocessed=covariates.preprocess,
             owner=owner,
+            ranges=_rounded_ranges(covariates),
         )
 
     @property
@@ -68,6 +74,23 @@ class FittedColumns:
             self.encoding.note_unseen(covariates.table, notes)
         return covariates.framed_as(self.labels)
 
+    def note_outside_range(self, covariates: Covariates, notes: Notes) -> None:
+        """Warn where a quarter of the patients are outside a range, or any is more than its width beyond
+        it.
+        """
+        for name, values in covariates.numeric_columns():
+            low, high = self.ranges.get(name, (-np.inf, np.inf))
+            beyond = np.maximum(low - values, values - high)
+            if (beyond > 0).mean() > 0.25 or beyond.max() > high - low:
+                notes.add(
+                    f"Column {name!r} lies outside the external patients' range, of about {low:g} to "
+                    f"{high:g}, in "
+                    f"{(beyond > 0).sum():,} of {counted(len(values), 'patient')}. Check its unit and its "
+                    "codes. The "
+                    "test stays valid, but may gain less than planned.",
+                    DataWarning,
+                )
+
     def _select(self, table: CovariateTable) -> CovariateTable:
         if self.labels is None or not isinstance(table, pd.DataFrame):
             return table
@@ -80,3 +103,14 @@ class FittedColumns:
                 f"X has no column {listing(absent)}, which the fit used. Add it, with gaps if it is unknown."
             )
         return table[list(self.labels)]
+
+
+def _rounded_ranges(covariates: Covariates) -> dict[str, tuple[float, float]]:
+    ranges = {}
+    for name, values in covariates.numeric_columns():
+        low, high = float(values.min()), float(values.max())
+        if high - low > 1e-9 * max(abs(low), abs(high), 1e-200):
+            digits = -math.floor(math.log10((high - low) / 4))
+            step = 10.0**-digits
+            ranges[name] = round(low - 0.6 * step, digits), round(high + 0.6 * step, digits)
+    return ranges

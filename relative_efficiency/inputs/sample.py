@@ -12,7 +12,7 @@ from ..core.sampling_error import effective_size
 from ..exceptions import DataWarning
 from ..text.messages import InputError, named
 from ..text.notes import Notes, counted
-from .alignment import aligned_outcome, check_alignment, read_labels
+from .alignment import aligned_outcome, check_alignment, check_same_order, read_labels
 from .covariates import Covariates, CovariateTable, take_rows
 from .design_factors import Strata, read_arms
 from .missing_outcomes import MissingOutcome, assumption_in_words, observation_weights, observed_rows
@@ -101,6 +101,14 @@ def read_sample(
     usable: Callable[[Outcome, Notes], Array],
 ) -> tuple[Sample, RowsUsed]:
     outcome = aligned_outcome(table, y)
+    if not isinstance(table, pd.DataFrame):
+        beside = {
+            "treated": treated,
+            "strata": strata,
+            "population_weight": population_weight,
+            "groups": groups,
+        }
+        check_same_order({"y": y, **beside}, notes)
     count = table.shape[0]
     _note_repeated_rows(table, notes)
     stated = np.ones(count) if population_weight is None else _read_weights(table, population_weight)

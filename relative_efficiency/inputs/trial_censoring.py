@@ -1,10 +1,15 @@
 """The future trial's censoring, which the user states."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import integrate
 from sklearn.base import BaseEstimator
 
 from ..core.arrays import Array
+from ..text.figures import with_unit
 from ..text.messages import InputError, named, setting
 from ..text.parameter_checks import check_number
 from .covariates import CovariateTable, take_rows
@@ -56,6 +61,65 @@ class TrialCensoring(BaseEstimator):
             return np.exp(-rate * times)
         end = accrual + check_number("follow_up", self.follow_up, 0, low_allowed=True)
         return np.exp(-rate * times) * (np.clip((end - times) / accrual, 0, 1) if accrual else times <= end)
+
+
+@dataclass(frozen=True)
+class Recruitment:
+    """A :class:`TrialCensoring` that has an end, as checked numbers."""
+
+    dropout_rate: float
+    accrual: float
+    follow_up: float
+
+    @classmethod
+    def of(cls, censoring: object) -> "Recruitment | None":
+        if not isinstance(censoring, TrialCensoring) or censoring.follow_up is None:
+            return None
+        censoring([0.0])
+        return cls(float(censoring.dropout_rate), float(censoring.accrual or 0), float(censoring.follow_up))
+
+    @property
+    def duration(self) -> float:
+        return self.accrual + self.follow_up
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """The mean and the mean square of a patient's time in the trial: the integrals of G and of 2 t G."""
+        stays = TrialCensoring(self.dropout_rate, self.accrual, self.follow_up)
+        first, second = (
+            integrate.quad(
+                lambda t, k=power: k * t ** (k - 1) * float(stays(t)),
+                0,
+                self.duration,
+                points=[self.follow_up],
+            )[0]
+            for power in (1, 2)
+        )
+        return first, second
+
+    def times_to_dropout(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return (
+            rng.standard_exponential(shape) / self.dropout_rate
+            if self.dropout_rate
+            else np.full(shape, np.inf)
+        )
+
+    def in_words(self, unit: str | None) -> str:
+        per = unit.removesuffix("s") if unit else "unit of time"
+        entry = (
+            f"Patients enter evenly over {with_unit(f'{self.accrual:g}', unit or 'units of time')}. "
+            if self.accrual
+            else ""
+        )
+        loss = (
+            f"The hazard of loss to follow-up is {self.dropout_rate:.4g} per {per}."
+            if self.dropout_rate
+            else "No loss to follow-up is assumed."
+        )
+        return (
+            f"{entry}Follow-up ends {with_unit(f'{self.follow_up:g}', unit or 'units of time')} after the "
+            f"last patient enters. {loss}"
+        )
 
 
 def chance_uncensored(censoring: Censoring, times: Array, table: CovariateTable, rows: Array) -> Array:

@@ -10,10 +10,6 @@ from ..core.arrays import Array
 from ..inputs.covariates import Covariates
 from .cross_fitting import CrossFit, Fitted
 
-# A rate of 0 has no logarithm, so it is raised to this share of the mean.
-_LEAST_RATE = 0.01
-
-
 # Centring a smaller fold, as in leave-one-out, would remove the score itself.
 _FEWEST_TO_CENTRE = 5
 
@@ -24,7 +20,8 @@ class PrognosticScore(Generic[Fitted]):
 
     fitted: CrossFit[Fitted]
     of_models: Callable[[list[Fitted], Covariates], Array]
-    log_scale: bool = False
+    # For a rate, the least value whose logarithm is taken. It is fixed by the patients fitted.
+    least_rate: float | None = None
     # Adds the columns that the models had beside X's own, such as the strata.
     complete: Callable[[Covariates], Covariates] | None = None
 
@@ -47,7 +44,9 @@ class PrognosticScore(Generic[Fitted]):
             level += centre / len(self.fitted.models)
         return (scores / self.fitted.repeats + level)[:, None]
 
+    @property
+    def log_scale(self) -> bool:
+        return self.least_rate is not None
+
     def _scaled(self, scores: Array) -> Array:
-        if not self.log_scale or scores.min() < 0 or not scores.any():
-            return scores
-        return np.log(np.maximum(scores, _LEAST_RATE * scores.mean()))
+        return scores if self.least_rate is None else np.log(np.maximum(scores, self.least_rate))

@@ -1,5 +1,6 @@
 """Handing many tasks to joblib, with a progress bar once they prove slow."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -31,7 +32,7 @@ def run_tasks(
     workers = effective_n_jobs(n_jobs)
     size = 1 if workers == 1 else per_worker * workers
     delay = SECONDS_BEFORE_PROGRESS if progress == "auto" else 0
-    hidden = not progress or _HIDDEN.get()
+    hidden = not progress or _HIDDEN.get() or (progress == "auto" and not _someone_is_watching())
     bar = tqdm(total=len(tasks), desc=title, unit=unit, delay=delay, disable=hidden, leave=False)
     outcomes: list[Returned] = []
     with bar, Parallel(n_jobs=n_jobs) as parallel:
@@ -55,3 +56,8 @@ def _run_one(function: Callable[[Task], Returned], task: Task) -> Returned:
     # One bar is enough: a task shows none for tasks of its own.
     with no_progress():
         return function(task)
+
+
+def _someone_is_watching() -> bool:
+    """On a terminal or in a notebook. In a log file, a bar is only noise."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

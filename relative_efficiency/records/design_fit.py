@@ -66,9 +66,7 @@ class DesignFit:
         self._arm_alone = None
         if sample.treated is not None:
             arm = with_design_columns(covariates.with_no_columns(), replace(sample, strata=None))
-            self._arm_alone = self._fit_terms(
-                replace(self._sample, covariates=arm, treated=None), Notes()
-            ).variances
+            self._arm_alone = self._fit_terms(replace(self._sample, covariates=arm), Notes()).variances
         fit = self._beyond_the_arm(columns, notes)
         strata_slopes = len(columns.names) - len(covariates.names) - (sample.treated is not None)
         self.whole = (

@@ -16,6 +16,7 @@ from ..inference.strategy import Inference
 from ..inputs.design_factors import Strata
 from ..inputs.fitted_columns import FittedColumns
 from ..inputs.parameters import Seed
+from ..inputs.patient_keys import PatientKeys
 from ..inputs.sample import RowsUsed
 from ..text.notes import Note
 from ..trial.patient_pool import PatientPool
@@ -57,6 +58,8 @@ class FitRecord:
     # Whether the interval is a forecast for a new cohort.
     new_cohort: bool = False
     pool: PatientPool | None = None
+    # Set where the trial will use a score that was trained on these patients.
+    patient_keys: PatientKeys | None = None
     # The same estimand adjusted for the strata alone, and the result within each arm of a past trial.
     strata_alone: "FitRecord | None" = None
     arm_gains: dict[str, Inference] = field(default_factory=dict)
@@ -148,6 +151,7 @@ class FitRecord:
                 residuals=None,
             ),
             pool=None,
+            patient_keys=None,
         )
 
 

@@ -4,19 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
-import numpy as np
-
 from ..core.arrays import Array
 from ..core.variance_ratio import Variances
-from ..exceptions import OverfittingWarning
 from ..inputs.covariates import Covariates
 from ..inputs.sample import Sample
 from ..learners.cross_fitting import CrossFit, Fitted
 from ..learners.prognostic_score import PrognosticScore
 from ..text.figures import in_series
-from ..text.notes import Notes
 from ..trial.alternative import Alternative
-from ..trial.procedure import Procedure, TrialOutcome
+from ..trial.procedure import Procedure
 from ..trial.specification import AdjustedColumns, ScoreColumn
 
 
@@ -98,13 +94,3 @@ class OutcomeFit:
     @property
     def score_column(self) -> ScoreColumn | None:
         return None if self.learned_score is None else self.learned_score.as_column
-
-
-def note_same_patients(fit: OutcomeFit, trial: TrialOutcome, notes: Notes) -> None:
-    """A score trained on the trial's own outcomes takes part of the treatment effect for prognosis."""
-    if fit.adjusts_for and fit.adjusts_for.basis is None and np.array_equal(fit.outcomes[0], trial.parts[0]):
-        notes.add(
-            "The estimator was fitted to these same outcomes, so its score has seen them, and the effect is "
-            "biased towards none. Give an estimator that is not fitted, or one fitted to other patients.",
-            OverfittingWarning,
-        )

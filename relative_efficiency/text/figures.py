@@ -45,3 +45,11 @@ def at_time(time: float, unit: str | None) -> str:
 def round_up(size: float) -> int:
     """To a whole number of patients or events, allowing for rounding error."""
     return math.ceil(size - 1e-7)
+
+
+def round_down(value: float) -> float:
+    """To two significant digits, and strictly below, so that it is not the patient's own value."""
+    if value <= 0:
+        return 0.0
+    digits = 1 - math.floor(math.log10(value))
+    return round((math.ceil(round(value * 10.0**digits, 9)) - 1) * 10.0**-digits, digits)

@@ -15,7 +15,7 @@ from ..text.notes import Notes
 from .hypothesis import Hypothesis, side_of
 from .prespecified import Prespecified
 from .procedure import EffectFit, PointEstimate, Procedure
-from .treatment_effect import EffectEstimate, TreatmentEffect, TrialContext
+from .treatment_effect import DISAGREEMENT, EffectEstimate, TreatmentEffect, TrialContext
 from .trial_data import as_batch
 
 
@@ -38,9 +38,13 @@ def analyse_trial(
         strata=() if strata is None else tuple(strata.names),
         hypothesis=hypothesis,
     )
+    results = {"adjusted": _summarise(adjusted, hypothesis), "unadjusted": _summarise(unadjusted, hypothesis)}
+    for name, result in results.items():
+        if not result.agrees_with_interval(hypothesis):
+            notes.add(f"In the {name} analysis, {DISAGREEMENT}")
     return TreatmentEffect(
-        **vars(_summarise(adjusted, hypothesis)),
-        unadjusted=_summarise(unadjusted, hypothesis),
+        **vars(results["adjusted"]),
+        unadjusted=results["unadjusted"],
         context=TrialContext(
             specification=as_run,
             arm_values=_name_arm_values(procedure, adjusted.first()),
@@ -74,6 +78,14 @@ def _check_fits(adjusted: EffectFit, unadjusted: EffectFit, boundary: float, not
                 f"The effect has no finite estimate and standard error: {cause}. Check the outcome, and that "
                 "every covariate is from baseline."
             )
+    if adjusted.first().std_error < 0.1 * unadjusted.first().std_error and not np.any(
+        adjusted.diagnostics.penalised
+    ):
+        notes.add(
+            "The covariates predict the outcome almost perfectly. Check that none of them was measured after "
+            "baseline or derived from the outcome.",
+            SeparationWarning,
+        )
     if np.any(adjusted.diagnostics.penalised):
         notes.add(
             "Separation: the covariates predict most outcomes perfectly, so the slopes were given a light "
@@ -95,15 +107,18 @@ def _with_side(hypothesis: Hypothesis, fit: EffectFit, notes: Notes) -> Hypothes
     if hypothesis.boundary == hypothesis.null:
         notes.add(
             "The one-sided p-value is for the side on which the estimate lies. That is valid only if it is "
-            f"the side that was hoped for: state it with {named('direction')}."
+            f"the side that was hoped for: state it with {named('direction')}.",
+            DataWarning,
         )
         return replace(hypothesis, direction=observed)
     side = side_of(hypothesis.null - hypothesis.boundary)
-    if side != observed:
-        notes.add(
-            "The margin was taken to be one of non-inferiority. For superiority by a margin, give "
-            f"{setting('direction', 'below' if side > 0 else 'above')}."
-        )
+    notes.add(
+        f"The margin was taken to be one of non-inferiority, so the test is for an effect "
+        f"{'above' if side > 0 else 'below'} {hypothesis.boundary:g}. State the side with "
+        f"{named('direction')}: "
+        f"for superiority by a margin it is {setting('direction', 'below' if side > 0 else 'above')}.",
+        DataWarning,
+    )
     return replace(hypothesis, direction=side)
 
 
@@ -130,7 +145,7 @@ def _summarise(fit: EffectFit, hypothesis: Hypothesis) -> EffectEstimate:
 def _name_arm_values(procedure: Procedure, point: PointEstimate) -> str:
     if point.arms_time is None:
         return procedure.arm_quantity()
-    return f"{procedure.arm_quantity()} by time {point.arms_time:g}, the last that both arms reach"
+    return f"{procedure.arm_quantity()} by time {point.arms_time:g}, which both arms reach"
 
 
 def _visit_table(point: PointEstimate, hypothesis: Hypothesis) -> pd.DataFrame | None:

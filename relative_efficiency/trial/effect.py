@@ -1,18 +1,23 @@
 """The public function that analyses a finished trial as an estimator prescribes."""
 
-from dataclasses import replace
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from ..exceptions import DataWarning
+from ..inputs.alignment import check_same_order
 from ..inputs.covariates import as_table
-from ..inputs.design_factors import Strata, read_arms
+from ..inputs.design_factors import Strata, covariates_or_strata, has_no_covariates, read_arms
+from ..inputs.missing_outcomes import MissingOutcome
+from ..text.messages import setting
 from ..text.notes import Notes
 from ..text.parameter_checks import check_choice, check_number
 from .analysis import analyse_trial
 from .hypothesis import DIRECTIONS
-from .prespecified import final_estimator
+from .prespecified import Prespecified, final_estimator
 from .procedure import AnalysisOptions, Procedure, RiskTest
+from .specification import AdjustedColumns
 from .treatment_effect import TreatmentEffect
 
 
@@ -47,9 +52,11 @@ def estimate_effect(
     estimator : RelativeEfficiencyEstimator
         It names the estimand and the adjustment, and is not changed. A fitted working model or series gives
         its terms, and any other fitted learner its prognostic score. Not fitted, a working model takes the
-        columns of X, and anything else a score cross-fitted on these patients without their arms.
+        columns of X, and anything else a score cross-fitted on these patients without their arms. That is
+        repeated until the seed hardly moves the result.
     X : DataFrame or array
-        The trial's baseline covariates. Gaps are filled without regard to the arm.
+        The trial's baseline covariates. Gaps are filled without regard to the arm. With ``strata`` it may be
+        None.
     y : array-like
         Its outcomes, as for ``fit``. Missing ones follow the estimator's ``missing_outcome``.
     treated : array-like
@@ -70,7 +77,7 @@ def estimate_effect(
         ``False`` gives the published large-sample variance, which is too small at ordinary sizes.
     direction : {"above", "below"}, optional
         For one side, where the effect is hoped to lie from the null or the margin. By default a margin is
-        one of non-inferiority, and with none the side is that of the estimate.
+        one of non-inferiority, and with none the side is that of the estimate. Either guess gives a warning.
 
     Returns
     -------
@@ -105,32 +112,87 @@ def estimate_effect(
     >>> round(result.std_error), round(result.unadjusted.std_error), round(result.relative_efficiency, 1)
     (5, 7, 0.5)
     """
-    check_choice("sides", sides, (1, 2))
-    check_number("alpha", alpha, 0, sides / 2)
-    check_choice("separate_slopes", separate_slopes, (True, False))
-    check_choice("small_sample", small_sample, (True, False))
-    if direction is not None:
-        check_choice("direction", direction, ("above", "below"))
-    prespecifier, X = final_estimator(estimator, X)
-    table, notes = as_table(X), Notes()
-    arms = read_arms(table, treated)
-    factors = None if strata is None else Strata.read(table, strata)
-    trial = prespecifier.prespecify(table, y, notes)
-    procedure = trial.specification.procedure
-    hypothesis = replace(
-        procedure.hypothesis(),
-        margin=None if margin is None else _read_margin(margin, trial.outcome.procedure),
-        direction=DIRECTIONS[direction],
-        alpha=float(alpha),
-        sides=1 if sides == 1 else 2,
+    request = EffectRequest(
+        margin=margin,
+        alpha=alpha,
+        sides=sides,
+        direction=direction,
+        test=test,
+        separate_slopes=separate_slopes,
+        small_sample=small_sample,
     )
-    options = AnalysisOptions(
-        test=test, separate_slopes=bool(separate_slopes), small_sample=bool(small_sample)
-    )
-    trial = replace(trial, specification=replace(trial.specification, hypothesis=hypothesis, options=options))
-    result = analyse_trial(trial, arms, factors, notes, call=" ".join(repr(estimator).split()))
+    notes = Notes()
+    result = analyse_as_requested(estimator, TrialInputs(X, y, treated, strata), request, notes)
     notes.warn()
     return result
+
+
+class TrialInputs(NamedTuple):
+    """A trial as its user gives it."""
+
+    X: Any
+    y: Any
+    treated: Any
+    strata: Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class EffectRequest:
+    """The choices that an estimator leaves open. ``missing_outcome`` replaces its own rule."""
+
+    margin: float | None = None
+    alpha: float = 0.05
+    sides: int = 2
+    direction: Literal["above", "below"] | None = None
+    test: RiskTest = "wald"
+    separate_slopes: bool = False
+    small_sample: bool = True
+    missing_outcome: MissingOutcome | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("sides", self.sides, (1, 2))
+        check_number("alpha", self.alpha, 0, self.sides / 2)
+        check_choice("separate_slopes", self.separate_slopes, (True, False))
+        check_choice("small_sample", self.small_sample, (True, False))
+        if self.direction is not None:
+            check_choice("direction", self.direction, ("above", "below"))
+
+    def applied_to(self, trial: Prespecified) -> Prespecified:
+        hypothesis = replace(
+            trial.specification.procedure.hypothesis(),
+            margin=None if self.margin is None else _read_margin(self.margin, trial.outcome.procedure),
+            direction=DIRECTIONS[self.direction] if self.sides == 1 else 0,
+            alpha=float(self.alpha),
+            sides=1 if self.sides == 1 else 2,
+        )
+        options = AnalysisOptions(
+            test=self.test, separate_slopes=bool(self.separate_slopes), small_sample=bool(self.small_sample)
+        )
+        return replace(
+            trial, specification=replace(trial.specification, hypothesis=hypothesis, options=options)
+        )
+
+
+def analyse_as_requested(
+    estimator: object, given: TrialInputs, request: EffectRequest, notes: Notes
+) -> TreatmentEffect:
+    if request.direction is not None and request.sides == 2:
+        notes.add(
+            f"{setting('direction', request.direction)} has no effect on a two-sided test, which is what was "
+            f"run. For one side, give {setting('sides', 1)}.",
+            DataWarning,
+        )
+    prespecifier, X = final_estimator(estimator, covariates_or_strata(given.X, given.strata))
+    table = as_table(X)
+    arms = read_arms(table, given.treated)
+    factors = None if given.strata is None else Strata.read(table, given.strata)
+    check_same_order(given._asdict(), notes)
+    trial = prespecifier.prespecify(table, given.y, notes, missing_outcome=request.missing_outcome)
+    if has_no_covariates(given.X):
+        trial = replace(trial, specification=replace(trial.specification, adjusts_for=AdjustedColumns()))
+    return analyse_trial(
+        request.applied_to(trial), arms, factors, notes, call=" ".join(repr(estimator).split())
+    )
 
 
 def _read_margin(margin: float, procedure: Procedure) -> float:

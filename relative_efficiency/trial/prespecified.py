@@ -12,10 +12,13 @@ from ..core.arrays import Array
 from ..inputs.alignment import aligned_outcome
 from ..inputs.columns import NumericColumn
 from ..inputs.covariates import Covariates, CovariateTable
+from ..inputs.doubtful_covariates import check_trial_covariates
 from ..inputs.missing_outcomes import MissingOutcome, observed_rows
+from ..inputs.patient_keys import PatientKeys
 from ..inputs.sample import Sample
 from ..inputs.values import Outcome, factorise
 from ..text.notes import Notes, counted
+from .own_score import OwnScore
 from .procedure import TrialOutcome
 from .specification import ScoreColumn, Specification
 
@@ -29,6 +32,7 @@ class Prespecified:
     outcome: TrialOutcome
     observed: Array
     learner: ScoreColumn | None = None
+    own_score: OwnScore | None = None
 
     def columns(self) -> Array:
         return self.specification.adjusts_for.values(self.covariates, self.learner)
@@ -40,12 +44,17 @@ def read_as_specified(
     y: ArrayLike,
     notes: Notes,
     learner: ScoreColumn | None = None,
+    external: PatientKeys | None = None,
 ) -> Prespecified:
     covariates = specification.covariates.read_among_others(X, notes)
     if covariates.preprocess:
         _note_filled_gaps(covariates, notes)
+        specification.covariates.note_outside_range(covariates, notes)
     sample, observed = with_an_outcome(covariates, aligned_outcome(X, y), specification.missing_outcome)
     outcome = specification.procedure.read(sample, notes)
+    check_trial_covariates(sample, notes)
+    if external is not None:
+        external.note_shared(sample, notes)
     return Prespecified(
         specification=specification,
         covariates=covariates,
@@ -62,7 +71,9 @@ def with_an_outcome(covariates: Covariates, y: Outcome, rule: MissingOutcome) ->
 
 
 class Prespecifier(Protocol):
-    def prespecify(self, X: CovariateTable, y: ArrayLike, notes: Notes) -> Prespecified: ...
+    def prespecify(
+        self, X: CovariateTable, y: ArrayLike, notes: Notes, *, missing_outcome: MissingOutcome | None = None
+    ) -> Prespecified: ...
 
 
 def final_estimator(estimator: Any, X: ArrayLike) -> tuple[Prespecifier, ArrayLike]:

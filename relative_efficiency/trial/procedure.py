@@ -13,6 +13,7 @@ from ..core.arrays import Array
 from ..core.two_arms import ByArm
 from ..exceptions import SmallSampleWarning
 from ..inputs.design_factors import Labelled
+from ..inputs.missing_outcomes import assumption_in_words
 from ..inputs.sample import Sample
 from ..text.messages import InputError, named, setting
 from ..text.notes import Notes
@@ -214,6 +215,16 @@ class Procedure(ABC):
                 "one, from a logistic regression on the arm, the covariates and any strata."
             ),
         }[rule]
+
+    def assumed_of_missing(self, rule: str) -> str:
+        """The same for a trial that has such patients, with what it assumes."""
+        if rule == "weight":
+            return assumption_in_words("weight", "the covariates and the arm")
+        return (
+            "The model was fitted to the others, and averaged over all the randomised. That assumes that "
+            "outcomes are missing at random, and that the model is right. The unadjusted result is that of "
+            "the complete cases."
+        )
 
     def note_data(
         self, trial: TrialBatch, specified: AnalysisOptions, factors: list[Labelled], notes: Notes

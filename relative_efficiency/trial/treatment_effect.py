@@ -26,6 +26,13 @@ _FIGURES = (
 )
 
 
+DISAGREEMENT = (
+    "the p-value and the interval lead to different conclusions. The p-value is that of a score test, and "
+    "the "
+    "interval is Wald's, so they can differ near the boundary. The test decides."
+)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class EffectEstimate:
     """One analysis of a trial. The attributes are those of :class:`TreatmentEffect`."""
@@ -40,6 +47,11 @@ class EffectEstimate:
     control: float | list[float]
     treated: float | list[float]
     visits: pd.DataFrame | None
+
+    def agrees_with_interval(self, hypothesis: Hypothesis) -> bool:
+        above, below = self.low > hypothesis.boundary, self.high < hypothesis.boundary
+        excluded = (above or below) if hypothesis.sides == 2 else above if hypothesis.direction > 0 else below
+        return excluded == (self.p_value < hypothesis.alpha)
 
     def to_dict(self) -> Json:
         visits = None if self.visits is None else self.visits.reset_index().to_dict("records")
@@ -123,6 +135,7 @@ class TreatmentEffect(Printable, EffectEstimate):
             "margin": hypothesis.margin,
             "alpha": hypothesis.alpha,
             "sides": hypothesis.sides,
+            "direction": hypothesis.side,
             **vars(context.specification.options),
             "arm_values": context.arm_values,
             "n_patients": sum(context.randomised),
@@ -198,6 +211,8 @@ class TreatmentEffect(Printable, EffectEstimate):
         else:
             claim = "differ from" if hypothesis.sides == 2 else f"be {hypothesis.side}"
             finding = f"It is not shown to {claim} {value}."
+        if not self.agrees_with_interval(hypothesis):
+            finding += f" Here {DISAGREEMENT}"
         return (
             f"Adjusted for the covariates, the {self.context.specification.name_effect()}, treated "
             f"against control, is {figures}. {finding}"

@@ -1,15 +1,18 @@
 """A finished trial as a batch of one, with the checks that its data can be analysed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.models.standardise import standardise
 from ..exceptions import DataWarning, SmallSampleWarning
 from ..inputs.design_factors import Strata, factors_of
-from ..inputs.missing_outcomes import assumption_in_words, observation_weights
+from ..inputs.missing_outcomes import observation_weights
 from ..text.messages import InputError, named
 from ..text.notes import Notes, counted, listing
 from .batch import TrialBatch
+from .own_score import order_by_data
 from .prespecified import Prespecified
 from .procedure import AnalysisOptions, too_many_columns
 from .randomisation_checks import check_arm_sizes, check_balance, note_categories_in_one_arm
@@ -25,7 +28,11 @@ def as_batch(plan: Prespecified, arms: Array, strata: Strata | None, notes: Note
         parts.append(np.zeros((1, *part.shape[:-1], len(arms)), part.dtype))
         parts[-1][0][..., plan.observed] = part
     trial = TrialBatch(
-        np.empty((1, 0, len(arms))), arms[None].astype(float), tuple(parts), plan.observed[None].astype(float)
+        np.empty((1, 0, len(arms))),
+        arms[None].astype(float),
+        tuple(parts),
+        plan.observed[None].astype(float),
+        None if strata is None else strata.codes[None],
     )
     plan.outcome.procedure.check(trial)
 
@@ -34,14 +41,26 @@ def as_batch(plan: Prespecified, arms: Array, strata: Strata | None, notes: Note
     check_balance(encoded, plan.covariates.names + labels, arms, notes)
     factors = factors_of(plan.covariates, strata)
     note_categories_in_one_arm(factors, arms, notes)
-    design, _ = standardise(np.column_stack([plan.columns(), indicators]) if labels else plan.columns())
-    _check_columns(design.shape[1], trial, plan.specification.options, notes)
-    weights = plan.observed.astype(float)
     if not plan.observed.all():
         _note_missing(plan, arms, notes)
         if plan.specification.missing_outcome == "weight":
             weights = observation_weights(np.column_stack([encoded, arms]), plan.observed, notes)
-    trial = TrialBatch(np.ascontiguousarray(design.T)[None], trial.treated, trial.outcome, weights[None])
+            trial = replace(trial, weights=weights[None])
+
+    def adjusted_for(columns: Array) -> TrialBatch:
+        design, _ = standardise(np.column_stack([columns, indicators]) if labels else columns)
+        return replace(trial, design=np.ascontiguousarray(design.T)[None])
+
+    def statistic_of(score: Array) -> float:
+        fit = plan.outcome.procedure.analyse(adjusted_for(score[:, None]), plan.specification.options)
+        return float(fit.statistic(plan.specification.hypothesis.tested_value)[0])
+
+    if plan.own_score is None or plan.specification.adjusts_for.score is None:
+        trial = adjusted_for(plan.columns())
+    else:
+        order = order_by_data(trial, plan.covariates)
+        trial = adjusted_for(plan.own_score.averaged(order, statistic_of, notes)[:, None])
+    _check_columns(trial.design.shape[1], trial, plan.specification.options, notes)
     plan.outcome.procedure.note_data(trial, plan.specification.options, factors, notes)
     return trial
 
@@ -84,13 +103,5 @@ def _check_columns(columns: int, trial: TrialBatch, options: AnalysisOptions, no
 
 def _note_missing(plan: Prespecified, arms: Array, notes: Notes) -> None:
     control, treated = (f"{(rows & ~plan.observed).sum():,} of {rows.sum():,}" for rows in (~arms, arms))
-    assumption = (
-        assumption_in_words("weight", "the covariates and the arm")
-        if plan.specification.missing_outcome == "weight"
-        else (
-            "The model was fitted to the others, and averaged over all the randomised. That assumes that "
-            "outcomes are missing at random, and that the model is right. The unadjusted result is that of "
-            "the complete cases."
-        )
-    )
+    assumption = plan.outcome.procedure.assumed_of_missing(plan.specification.missing_outcome)
     notes.add(f"The outcome is missing for {control} controls and {treated} treated patients. {assumption}")

@@ -58,8 +58,9 @@ class KaplanMeier(SurvivalModel):
 class CoxSeries(SurvivalModel):
     has_terms = uses_series = True
 
-    def __init__(self, horizon: float) -> None:
+    def __init__(self, horizon: float, search: bool = True) -> None:
         self.horizon = horizon
+        self.search = self.uses_series = search
 
     def fit(self, covariates: Covariates, follow_up: FollowUp, weights: Array, notes: Notes) -> None:
         design, self.start = linear_start(covariates, weights, notes)
@@ -70,7 +71,12 @@ class CoxSeries(SurvivalModel):
         fit = CoxFit(risk_sets, design)
         separating = fit.separating_columns()
         selection = _select(
-            fit, design, follow_up, weights, events / EVENTS_PER_SLOPE - design.shape[1], free=self.start.free
+            fit,
+            design,
+            follow_up,
+            weights,
+            self.search * (events / EVENTS_PER_SLOPE - design.shape[1]),
+            free=self.start.free,
         )
         self.terms = selection.terms
         self.beyond_its_terms = any(term.shape for term in self.terms)
@@ -89,7 +95,7 @@ class CoxSeries(SurvivalModel):
         self.curves = fit.curves()
         self.period_breaks = risk_sets.period_breaks()
         self.slopes = len(fit.slopes)
-        self.description = describe_series("Cox regression", self.start.names, self.terms, True)
+        self.description = describe_series("Cox regression", self.start.names, self.terms, self.search)
         self.formal_name = name_series("Cox regression", self.start.names, self.terms)
         # With thousands of events, and hundreds for each slope, no one patient moves the model much.
         if self.slopes and events < max(EVENTS_FOR_LEVERAGE, EVENTS_PER_SLOPE_FOR_LEVERAGE * self.slopes):

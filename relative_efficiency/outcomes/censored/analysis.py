@@ -22,11 +22,19 @@ from ...core.models.arm_model import arm_leverages
 from ...core.models.cox import CoxFit, RiskSets
 from ...core.time_grid import TimeGrid, make_grid, surrounding_visits
 from ...core.two_arms import ByArm
+from ...inputs.design_factors import Labelled
 from ...text.figures import at_time
 from ...text.messages import InputError, named, setting
+from ...text.notes import Notes
 from ...text.references import LI_LI_LUEDTKE, Reference
 from ...trial.batch import TrialBatch
-from ...trial.procedure import AnalysisOptions, Diagnostics, WaldFit, refuse_arm_with_no_events
+from ...trial.procedure import (
+    AnalysisOptions,
+    Diagnostics,
+    WaldFit,
+    note_few_events,
+    refuse_arm_with_no_events,
+)
 from ...trial.standardisation import describe_variance, reference_freedom, residual_multipliers
 from .reading import read_visits
 from .time_to_event import TimeToEvent
@@ -71,24 +79,28 @@ class HorizonContrast(TimeToEvent):
         return f"{'restricted mean to' if self.in_time else 'risk by'} {at_time(self.horizon, unit)}"
 
     def analyse(self, trials: TrialBatch, options: AnalysisOptions) -> WaldFit:
+        trials = trials.keep(trials.weights > 0)
         time, event = self._as_seen(*trials.outcome)
+        event &= trials.weights > 0
         columns = trials.columns(options.separate_slopes)
         leverage = arm_leverages(columns, trials.arms, trials.weights)
         multipliers = residual_multipliers(trials, leverage, options.small_sample)
         estimates, costs = np.full(len(trials), np.nan), np.zeros((len(trials), 2))
         influence, separated = np.zeros(time.shape), np.zeros(len(trials))
         for trial in np.flatnonzero(self._reaches(trials).all(axis=1) & event.any(axis=1)):
-            patients = _Patients(time[trial], event[trial], trials.arms[trial] == 1, multipliers[trial])
+            rows = trials.weights[trial] > 0
+            in_arm = trials.arms[trial][:, rows] == 1
+            patients = _Patients(time[trial, rows], event[trial, rows], in_arm, multipliers[trial][:, rows])
             costs[trial], by_arm = self._kaplan_meier(
                 patients, make_grid(patients.event_times, time.shape[1])
             )
             if columns.shape[1]:
-                added, separated[trial] = self._augmentation(patients, trials.design[trial].T, options)
+                added, separated[trial] = self._augmentation(patients, trials.design[trial].T[rows], options)
                 # An arm with no events keeps its cost of 0.
                 costs[trial] += added[0] * (costs[trial] > 0)
                 by_arm += added[1]
             estimates[trial], gradient = self._with_gradient(costs[trial])
-            influence[trial] = gradient @ by_arm
+            influence[trial, rows] = gradient @ by_arm
         values = self.horizon - costs if self.in_time else costs
         fit = WaldFit(estimates, trials.std_errors(influence), reference_freedom(trials, options), values)
         fit.diagnostics = Diagnostics(certain=separated)
@@ -111,6 +123,15 @@ class HorizonContrast(TimeToEvent):
             )
         if self.is_ratio:
             refuse_arm_with_no_events(events, trial, named("RiskDifference"))
+
+    def note_data(
+        self, trial: TrialBatch, specified: AnalysisOptions, factors: list[Labelled], notes: Notes
+    ) -> None:
+        time, event = self._as_seen(*trial.outcome)
+        note_few_events(trial.arms[0] @ event[0], "events", "", notes)
+        if not self.in_time:
+            followed = trial.arms[0] @ ((time >= self.horizon) & ~event)[0]
+            note_few_events(followed, "patients free of the event at the horizon", "", notes)
 
     def name_effect(self, unit: str | None) -> str:
         if self.in_time:

@@ -26,7 +26,7 @@ class RiskDifference(RiskEstimator):
         The spacing or the times of the trial's visits; by default time is continuous. The horizon is always
         the last visit.
     adjustment : {"full", "working"}, default "full"
-        For a binary y only: the efficient estimator, or a logistic model.
+        The efficient estimator, or a model on the covariates as they are: Cox's, or for a binary y logistic.
     levels : sequence, optional
         For a binary y only: its two labels, with the event last.
     learner, cv, ci, confidence_level, bias_correction, preprocess, random_state, n_jobs : optional
@@ -109,7 +109,7 @@ class RestrictedMeanSurvivalTime(SurvivalEstimator):
 
     Parameters
     ----------
-    horizon, trial_censoring, censoring_learner, time_grid : optional
+    horizon, trial_censoring, censoring_learner, time_grid, adjustment : optional
         See :class:`RiskDifference`.
     learner, cv, ci, confidence_level, bias_correction, preprocess, random_state, n_jobs : optional
         See :class:`RelativeEfficiencyEstimator`, which also lists the attributes.

@@ -22,10 +22,10 @@ from ...inputs.parameters import (
     Seed,
 )
 from ...inputs.sample import Sample
+from ...learners.choice import check_adjustment
 from ...records.outcome_fit import OutcomeFit
 from ...text.messages import InputError, named, setting
 from ...text.notes import Notes, listing
-from ...text.parameter_checks import check_choice
 from ...trial.procedure import Procedure, TrialOutcome
 from ..levels.fit import score_levels
 from ..levels.reading import PlannedLevels, read_levels
@@ -49,6 +49,7 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
         trial_censoring: Censoring = None,
         censoring_learner: CensoringLearnerChoice = None,
         time_grid: ArrayLike | None = None,
+        adjustment: Adjustment = "full",
         learner: LearnerChoice = None,
         cv: FoldChoice = "auto",
         ci: StrategyChoice = "wald",
@@ -62,6 +63,7 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
         self.trial_censoring = trial_censoring
         self.censoring_learner = censoring_learner
         self.time_grid = time_grid
+        self.adjustment = adjustment
         self.learner = learner
         self.cv = cv
         self.ci = ci
@@ -76,6 +78,7 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
         self._check_outcome_parameters()
 
     def _check_outcome_parameters(self) -> None:
+        check_adjustment(self.adjustment, self.learner)
         self._models().check()
 
     def _models(self) -> CensoredModels:
@@ -88,6 +91,7 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
             learner=self.learner,
             cv=self.cv,
             n_jobs=self.n_jobs,
+            working=self.adjustment == "working",
         )
 
     def _procedure(self) -> HorizonContrast:
@@ -116,8 +120,8 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
 
     def _trials(self, sample: Sample) -> Trials:
         raise InputError(
-            "The double bootstrap is proven for working models only, and the survival estimands are fully "
-            f"adjusted. Use {setting('ci', 'wald')} or "
+            "The double bootstrap is proven for working models of uncensored outcomes only. "
+            f"Use {setting('ci', 'wald')} or "
             f"'union-with-one'{named('Python only', ', or give your own estimators to CustomEstimand')}."
         )
 
@@ -175,18 +179,16 @@ class RiskEstimator(SurvivalEstimator):
                         "time at which the trial compares its arms, or for a binary outcome give neither."
                     )
             return
-        check_choice("adjustment", self.adjustment, ("full", "working"))
         if self.missing_outcome != "error":
             raise InputError(
                 f"{setting('missing_outcome', self.missing_outcome)} is for an uncensored outcome. A patient "
                 "who was lost is censored at the last time seen: give that time, and leave "
                 f"{named('missing_outcome')} out."
             )
-        if self.adjustment == "working" or self.levels is not None:
-            given = named("levels") if self.adjustment == "full" else setting("adjustment", "working")
+        if self.levels is not None:
             raise InputError(
-                f"{given} is for a binary outcome, but {setting('horizon', self.horizon)} is for a censored "
-                "time, which is always fully adjusted. Leave one of them out."
+                f"{named('levels')} is for a binary outcome, but {setting('horizon', self.horizon)} is for a "
+                "censored time. Leave one of them out."
             )
         super()._check_outcome_parameters()
 

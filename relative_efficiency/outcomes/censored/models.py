@@ -24,7 +24,7 @@ from ...learners.choice import (
     survival_model,
 )
 from ...learners.cross_fitting import CrossFit, cross_fit, make_folds
-from ...learners.series.cox import KaplanMeier, SurvivalModel
+from ...learners.series.cox import CoxSeries, KaplanMeier, SurvivalModel
 from ...text.messages import InputError, named, setting
 from ...text.notes import Notes, counted
 from .patient_blocks import PatientBlocks
@@ -43,6 +43,8 @@ class CensoredModels:
     learner: LearnerChoice
     cv: FoldChoice
     n_jobs: int | None
+    # Whether the model of events is a Cox model on the covariates as they are.
+    working: bool = False
 
     def check(self) -> None:
         check_learner("learner", self.learner)
@@ -58,7 +60,9 @@ class CensoredModels:
     def fit_events(
         self, sample: Sample, follow_up: FollowUp, seed: int, notes: Notes
     ) -> CrossFit[SurvivalModel]:
-        build = partial(survival_model, self.learner, self.horizon, seed)
+        build: Callable[[], SurvivalModel] = partial(survival_model, self.learner, self.horizon, seed)
+        if self.working:
+            build = partial(CoxSeries, self.horizon, search=False)
         return self._fit(
             build, sample, follow_up, notes, cv=self.cv, plain=is_series(self.learner), seed=seed
         )

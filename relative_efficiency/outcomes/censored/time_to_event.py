@@ -4,6 +4,7 @@ import pandas as pd
 
 from ...core.arrays import Array
 from ...inputs.follow_up import read_follow_up
+from ...inputs.missing_outcomes import assumption_in_words
 from ...inputs.sample import Sample
 from ...text.notes import Notes
 from ...trial.procedure import Procedure, TrialOutcome
@@ -16,6 +17,9 @@ class TimeToEvent(Procedure):
 
     def describe_missing(self, rule: str) -> str:
         return "A patient who is lost will be censored at the last time known to be free of the event."
+
+    def assumed_of_missing(self, rule: str) -> str:
+        return assumption_in_words("drop", "")
 
     def as_y(self, outcome: tuple[Array, ...]) -> pd.DataFrame:
         return pd.DataFrame({"time": outcome[0], "event": outcome[1]})

@@ -14,6 +14,7 @@ from ...core.arrays import Array, thresholds_below
 from ...core.contrasts import Contrast, probabilities, score_variance
 from ...core.prognosis import Prognosis
 from ...core.two_arms import ByArm, arm_shares, two_arm_variance
+from ...learners.score_models import FEW_LEVELS
 from ...text.figures import as_percent, told_apart
 from ...text.messages import InputError, named
 from ...text.notes import listing, quoted
@@ -157,7 +158,9 @@ class OddsShift(Alternative):
             )
         middle = min(int((self.cdf < 0.5).sum()), len(self.labels) - 2)
         return both_arms(
-            f"share above {quoted(self.labels[middle])}:",
+            f"share above {quoted(self.labels[middle])}:"
+            if len(self.labels) <= FEW_LEVELS
+            else "share above the controls' median:",
             self,
             shift,
             lambda shares, digits: as_percent(sum(shares[middle + 1 :]), digits),

@@ -75,8 +75,7 @@ def score_levels(levels: Levels, contrast: Contrast, planned: PlannedLevels, sam
 
 def _describe(levels: Levels) -> str:
     if len(levels) > 10:
-        low, high = map(levels.scale.label, levels.positions[[0, -1]])
-        return f"{len(levels):,} values from {low} to {high}"
+        return f"{len(levels):,} different values, in their order"
     event = f"; the event is {quoted(levels.labels[1])}" if len(levels) == 2 else ""
     return (
         " < ".join(

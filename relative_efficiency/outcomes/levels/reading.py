@@ -150,7 +150,7 @@ def levels_on(scale: Scale, y: Outcome, notes: Notes) -> Levels:
     refuse_constant(values, scale.label(values[0]))
     positions, codes = np.unique(values, return_inverse=True)
     if scale.declared is None:
-        note_stray_code(positions, notes)
+        note_stray_code(values, notes)
     if scale.declared is not None and len(positions) < len(scale.declared):
         absent = [level for place, level in enumerate(scale.declared) if place not in positions]
         notes.add(

@@ -20,7 +20,7 @@ from scipy.special import expit, logit
 from ...core.arrays import Array
 from ...core.models.cox import RiskSets
 from ...core.risk_sets import OrderedFollowUp
-from ...text.figures import at_time
+from ...text.figures import at_time, round_down
 from ...text.messages import named
 from ...text.references import YE_SHAO_YI, Reference
 from ...trial.batch import TrialBatch
@@ -118,7 +118,7 @@ class _ScoreFit(EffectFit):
     def _first(self) -> PointEstimate:
         estimate, std_error = self._estimate()
         arms = self.trials.arms[0] == 1
-        last = min(self.time[0, rows].max() for rows in arms)
+        last = round_down(min(self.time[0, rows].max() for rows in arms))
         control, treated = (kaplan_meier_risk(self.time[0, rows], self.event[0, rows], last) for rows in arms)
         return PointEstimate(
             estimate=estimate, std_error=std_error, control=control, treated=treated, arms_time=float(last)

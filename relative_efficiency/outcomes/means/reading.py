@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...core.arrays import Array
 from ...exceptions import DataWarning
+from ...inputs.stray_values import note_stray_values
 from ...inputs.values import OUTCOME, Outcome, complete_numbers
 from ...text.messages import InputError, named
 from ...text.notes import Notes, listing, quoted
@@ -30,7 +31,7 @@ def read_numbers(y: Outcome) -> Array:
 def read_varying_numbers(y: Outcome, notes: Notes) -> Array:
     values = read_numbers(y)
     refuse_constant(values)
-    note_stray_code(np.unique(values[:_ROWS_FOR_CODES]), notes)
+    note_stray_code(values, notes)
     return values
 
 
@@ -42,14 +43,16 @@ def refuse_constant(values: Array, shown: object = None) -> None:
         )
 
 
-def note_stray_code(distinct: Array, notes: Notes) -> None:
+def note_stray_code(values: Array, notes: Notes) -> None:
     """Warn of a code such as 9, 99 or -9 that lies apart from a run of whole numbers."""
+    distinct = np.unique(values[:_ROWS_FOR_CODES])
     if not 2 < len(distinct) <= _MOST_CODED_LEVELS or (distinct != np.round(distinct)).any():
+        note_stray_values(values, OUTCOME, notes)
         return
     runs = np.split(distinct, np.flatnonzero(np.diff(distinct) > 2) + 1)
     main = max(runs, key=len)
     strays = [int(code) for code in np.setdiff1d(distinct, main)]
-    if strays and all(re.fullmatch(r"-?9*[789]|77|88", str(code)) for code in strays):
+    if strays and all(re.fullmatch(r"-?9*[789]|77|88+", str(code)) for code in strays):
         notes.add(
             f"{OUTCOME} has {listing(strays)} apart from the levels {main[0]:g} to {main[-1]:g}, and it was "
             f"taken as a result. If it means missing, mark it so ({named('missing', 'with NaN')}).",

@@ -224,7 +224,9 @@ class _TrialModel:
 
 
 def _with_intercept_and_arm(trial: TrialBatch, options: AnalysisOptions) -> Array:
-    """By patient and column. The covariates are centred, so the intercept is the controls' standardised mean."""
+    """By patient and column. The covariates are centred, so the intercept is the controls' standardised
+    mean.
+    """
     columns = trial.columns(options.separate_slopes)
     if columns.shape[1] and not options.separate_slopes:
         columns = columns - trial.mean(columns)

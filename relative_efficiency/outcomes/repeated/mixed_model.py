@@ -102,7 +102,9 @@ class MixedModel:
         )
 
     def direction(self, weights: Array) -> Array:
-        """``d = C c``, by visit and column, with C the coefficients' covariance and c these weights on them."""
+        """``d = C c``, by visit and column, with C the coefficients' covariance and c these weights on
+        them.
+        """
         return (self.inverse_information @ weights.ravel()).reshape(weights.shape)
 
     def model_variance(self, weights: Array) -> tuple[float, float]:

@@ -55,7 +55,9 @@ class PatternSums:
 
     @cached_property
     def inestimable(self) -> list[Array]:
-        """For each visit, the combinations of Z's columns that are 0 in all who were seen, one to a column."""
+        """For each visit, the combinations of Z's columns that are 0 in all who were seen, one to a
+        column.
+        """
         values, vectors = np.linalg.eigh(np.tensordot(self.seen.T, self.zz, 1))
         return [
             own[:, sizes < _NO_INFORMATION * sizes[-1]] for sizes, own in zip(values, vectors, strict=True)

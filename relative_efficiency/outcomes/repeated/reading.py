@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ...core.arrays import Array
 from ...exceptions import DataWarning
 from ...inputs.covariates import Covariates
+from ...inputs.stray_values import note_stray_values
 from ...inputs.values import Outcome, as_floats, as_series, complete_numbers, factorise
 from ...text.messages import InputError, named
 from ...text.notes import Notes, counted, listing
@@ -66,6 +67,7 @@ def read_repeated(y: Outcome, notes: Notes) -> Visits:
             raise InputError(f"The visit {label!r} has one patient. Correct its label, or leave it out.")
         if np.isnan(values).all() or np.nanmin(values) == np.nanmax(values):
             raise baseline_error(label, "is constant or empty, as a change from baseline is at baseline")
+        note_stray_values(values, f"The visit {label!r}", notes)
     if len(outcome) > 10 and pd.Series(outcome[:1000].ravel()).nunique() == 2:
         raise InputError(
             "The outcome has two values. Binary and ordinal outcomes over time are not covered: analyse one "
