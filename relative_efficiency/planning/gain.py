@@ -8,7 +8,8 @@ from typing import NamedTuple
 from scipy.optimize import brentq
 
 from ..core.two_arms import IN_FULL, ByArm
-from ..trial.alternative import Alternative
+from ..trial.alternative import Alternative, PastTrial
+from .design import Design
 
 # A ratio is kept above this share of the fitted one, so that every size is finite.
 SMALLEST_SHARE = 1e-6
@@ -36,11 +37,12 @@ class Forecast:
     _calibrations: dict[float, Calibration] = field(default_factory=dict)
     _gains: dict[tuple[object, ...], float] = field(default_factory=dict)
 
-    def ratio(
-        self, fitted: float, arms: Alternative, *, shift: float, allocation: float, retained: ByArm[float]
-    ) -> float:
+    def ratio(self, fitted: float, arms: Alternative, shift: float, design: Design) -> float:
         """The planned trial's relative efficiency. ``fitted`` is the estimate, or one of its limits."""
-        if fitted >= 1 or (arms is self.arms and shift == 0 and retained == IN_FULL):
+        allocation, retained = design.allocation, design.retained
+        # A gain from both arms is that under the past trial's effect, which a stated effect replaces.
+        as_fitted = shift == 0 and (design.effect is None or arms.past == PastTrial())
+        if fitted >= 1 or (arms is self.arms and as_fitted and retained == IN_FULL):
             return fitted
         if fitted not in self._calibrations:
             self._calibrations[fitted] = calibrate(self.arms, fitted)

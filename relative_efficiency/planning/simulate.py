@@ -1,13 +1,17 @@
 """From a plan to the trials that it describes."""
 
 import math
+import time
+import warnings
 
 import numpy as np
+from joblib import effective_n_jobs
 
 from ..core.prognosis import Prognosis
+from ..exceptions import RelativeEfficiencyWarning
 from ..inputs.parameters import Seed, resolve_seed
 from ..learners.tasks import run_tasks
-from ..text.messages import InputError, Wording, named
+from ..text.messages import InputError, Wording, named, render
 from ..text.notes import counted
 from ..text.parameter_checks import check_choice, check_count, check_jobs
 from ..trial.procedure import FEWEST_IN_ARM, too_many_columns
@@ -20,6 +24,9 @@ from .simulation import Simulation
 _MOST_TASKS = 100
 _MOST_TRIALS = 10**8
 _LARGEST_TRIAL = 2_000_000
+# Patients times columns, in one trial.
+_MOST_CELLS = 30_000_000
+_LONG_SECONDS = 600
 
 
 def simulate_plan(
@@ -38,18 +45,47 @@ def simulate_plan(
     check_jobs(n_jobs)
     trials = check_count("trials", trials, 1, _MOST_TRIALS)
     size = plan.sizing.recommended if n is None else int(n) if isinstance(n, float) and n.is_integer() else n
+    if n is None and plan.sizing.recommended > _LARGEST_TRIAL:
+        raise InputError(
+            f"The plan's {size:,} patients are too many to simulate: the limit is {_LARGEST_TRIAL:,}. At "
+            "that size "
+            "its formulas need no check."
+        )
     simulator = _simulator(
         plan,
         check_count("n", size, 2 * FEWEST_IN_ARM, _LARGEST_TRIAL),
         analysis,
         resolve_seed(random_state),
     )
+    _warn_if_slow(simulator, trials, n_jobs, wording)
     step = simulator.batch_size * math.ceil(trials / simulator.batch_size / _MOST_TASKS)
     tasks = [range(start, min(start + step, trials)) for start in range(0, trials, step)]
     counts = run_tasks(
         simulator.count, tasks, n_jobs=n_jobs, title="Simulating trials", unit="batch", progress=progress
     )
     return Simulation(plan, simulator, analysis, trials, np.sum(counts, axis=0), wording)
+
+
+def _warn_if_slow(simulator: TrialSimulator, trials: int, n_jobs: int | None, wording: Wording) -> None:
+    """Time one trial and, if that suggests a long run, as many as a batch does in two seconds."""
+    timed = 1
+    if trials <= 2:
+        return
+    for _ in range(2):
+        start = time.perf_counter()
+        simulator.count(range(timed))
+        each = (time.perf_counter() - start) / timed
+        seconds = each * trials / effective_n_jobs(n_jobs)
+        if seconds < _LONG_SECONDS:
+            return
+        timed = min(int(2 / each), simulator.batch_size)
+        if timed < 2:
+            break
+    message = (
+        f"This simulation will take about {seconds / 60:,.0f} minutes. Use fewer {named('trials')}, or more "
+        f"{named('n_jobs')}."
+    )
+    warnings.warn(render(message, wording), RelativeEfficiencyWarning, stacklevel=4)
 
 
 def check_can_simulate(plan: SizedPlan) -> None:
@@ -75,6 +111,12 @@ def _simulator(plan: SizedPlan, enrolled: int, analysis: str, seed: int) -> Tria
         raise InputError(
             f"With n={enrolled} the trial has too few patients for its "
             f"{counted(columns.shape[1], 'column')}. Use a larger n, or fewer covariates."
+        )
+    if enrolled * (columns.shape[1] + 2) > _MOST_CELLS:
+        raise InputError(
+            f"A trial of {enrolled:,} patients with {counted(columns.shape[1], 'column')} is too large to "
+            "simulate: "
+            f"the limit for their product is {_MOST_CELLS:,}. At that size the plan's formulas need no check."
         )
     # With the score beside the terms, least squares can follow the regression's curve.
     linear = planned.procedure.is_linear and not (planned.adjusts_for.basis and planned.adjusts_for.score)

@@ -50,7 +50,10 @@ class Sizing:
             self.sizes[analysis] = self.scenarios[analysis].arms()
         self.totals = {analysis: sum(arms) for analysis, arms in self.sizes.items()}
         self.saves = forecast.high < 1 and self.totals["conservative"] < self.totals["unadjusted"]
-        self.advised = "conservative" if self.saves else "unadjusted"
+        # The prespecified analysis is the adjusted one, even where it needs more patients than none.
+        self.advised = (
+            "conservative" if self.saves else max("unadjusted", "adjusted", key=self.totals.__getitem__)
+        )
         self.recommended = self.totals[self.advised]
 
     def at_estimate(self, arms: Alternative, retained: ByArm[float]) -> Scenario:
@@ -105,9 +108,7 @@ class Sizing:
             strata.arms.restated(design.control, design.sd),
             min(max(strata.high, strata.estimate), 1.0),
         )
-        ratio = strata.ratio(
-            upper, arms, shift=self.shift, allocation=design.allocation, retained=design.retained
-        )
+        ratio = strata.ratio(upper, arms, self.shift, design)
         scenario = replace(
             self.scale.scenario(self.arms, self.shift, adjusted=True), ratio=ratio, slopes=strata.slopes
         )
@@ -125,9 +126,7 @@ class Sizing:
         )
 
     def _ratio(self, fitted: float, arms: Alternative, shift: float, retained: ByArm[float]) -> float:
-        return self.forecast.ratio(
-            fitted, arms, shift=shift, allocation=self.design.allocation, retained=retained
-        )
+        return self.forecast.ratio(fitted, arms, shift, replace(self.design, retained=retained))
 
 
 def planned_hypothesis(design: Design, arms: Alternative) -> Hypothesis:

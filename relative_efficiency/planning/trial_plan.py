@@ -206,7 +206,7 @@ class TrialPlan(Printable):
         n_jobs : int, optional
             Processes, through joblib.
         progress : bool or "auto", default "auto"
-            ``"auto"`` shows a bar on standard error once a run has taken three seconds.
+            ``"auto"`` shows a bar on a terminal or in a notebook, once a run has taken three seconds.
 
         Returns
         -------
@@ -243,7 +243,7 @@ class TrialPlan(Printable):
         ----------
         **lists : sequence
             Values for any parameters of ``plan``, such as ``effect`` or ``power``. The others stay as
-            planned.
+            planned. A size given as ``n_unadjusted`` changes in proportion to the formula's own.
 
         Returns
         -------

@@ -3,17 +3,20 @@
 import json
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from ..text.figures import round_up
 from ..text.messages import InputError, Wording, named, render
 from ..text.notes import listing
 from ..text.page import Json, Page
 from .basis import SizedPlan
+from .design import Design
 from .sizing import Sizing
 
 SIZE_COLUMNS = ["n_unadjusted", "n_adjusted", "n_recommended"]
@@ -41,7 +44,10 @@ def vary_plan(plan: SizedPlan, lists: Mapping[str, Any], wording: Wording) -> pd
     for combination in product(*values.values()):
         changes: Json = dict(zip(values, combination, strict=True))
         try:
-            row = _sizes(plan.basis.size(plan.design.changed(**changes), with_lower_limit=False))
+            design = plan.design.changed(**changes)
+            if design.n_unadjusted is not None and "n_unadjusted" not in changes:
+                design = replace(design, n_unadjusted=_rescaled_size(plan, design))
+            row = _sizes(plan.basis.size(design, with_lower_limit=False))
         except InputError as error:
             row = {"reason": render(error.message, wording)}
         rows.append(row | changes)
@@ -52,6 +58,31 @@ def vary_plan(plan: SizedPlan, lists: Mapping[str, Any], wording: Wording) -> pd
     frame = pd.DataFrame(rows, columns=[*dict.fromkeys([*values, *results, *events, "reason"])])
     frame = frame.astype({name: "Int64" for name in results if name not in values})
     return frame.assign(reason=frame["reason"].astype(object).fillna(""))
+
+
+def _rescaled_size(plan: SizedPlan, design: Design) -> int:
+    """The size that was given, changed in the proportion in which the formula's own would change."""
+    planned = plan.design
+    assert planned.n_unadjusted is not None
+    if planned.effect is not None and design.effect is not None:
+        before, after = (
+            plan.basis.size(replace(each, n_unadjusted=None), with_lower_limit=False)
+            .scenarios["unadjusted"]
+            .analysed()
+            for each in (planned, design)
+        )
+        return round_up(planned.n_unadjusted * after / before)
+    for name in ("effect", "margin", "control", "sd", "test"):
+        if str(getattr(design, name)) != str(getattr(planned, name)):
+            raise InputError(
+                f"The size given does not say how it would change with {named(name)}. Give the plan the "
+                f"{named('effect')} that {named('n_unadjusted')} was worked out for."
+            )
+    before, after = (
+        (ndtri(each.power) - ndtri(each.alpha / each.sides)) ** 2 / (each.allocation * (1 - each.allocation))
+        for each in (planned, design)
+    )
+    return round_up(planned.n_unadjusted * after / before)
 
 
 def varied_names(scenarios: pd.DataFrame) -> list[str]:

@@ -3,7 +3,6 @@
 import base64
 import io
 import os
-import uuid
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -24,6 +23,7 @@ from ..planning.variations import check_scenarios, scenarios_page
 from ..plots import plot_effect, plot_forest, plot_power, plot_scenarios, plot_sensitivity
 from ..records.fit_record import record_of
 from ..text.messages import InputError
+from ..text.output_files import check_destination, write_whole
 from ..text.page import percent_level
 from ..trial.prespecified import last_step
 from ..trial.treatment_effect import TreatmentEffect
@@ -126,33 +126,10 @@ def write_report(
     )
 
 
-def check_destination(path: Path) -> None:
-    if path.is_dir():
-        raise InputError(f"The report's name, {str(path)!r}, is a folder. Give a file, such as report.html.")
-    if not path.parent.is_dir():
-        raise InputError(
-            f"There is no folder {str(path.parent)!r} for the report. Make it, or choose another."
-        )
-
-
 def write_page(result: Result | TrialResult, path: Path) -> None:
     check_destination(path)
-    page = (_render_fit(result) if isinstance(result, Result) else _render_trial(result)).encode(
-        "utf-8", "replace"
-    )
-    # A device, such as standard output, cannot be replaced by a finished draft.
-    if path.exists() and not path.is_file():
-        path.write_bytes(page)
-        return
-    target = path.resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        draft.write_bytes(page)
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(f"The report could not be written to {str(path)!r}: {error.strerror}.") from error
-    finally:
-        draft.unlink(missing_ok=True)
+    page = _render_fit(result) if isinstance(result, Result) else _render_trial(result)
+    write_whole(path, page.encode("utf-8", "replace"))
 
 
 def _render_fit(result: Result) -> str:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...core.arrays import Array
 from ...inputs.sample import Sample
+from ...inputs.stray_values import note_stray_values
 from ...text.messages import named
 from ...text.notes import Notes
 from ...text.references import YE_BANNICK_YI_SHAO, Reference
@@ -37,6 +38,7 @@ class RatioOfRates(Procedure):
 
     def read(self, sample: Sample, notes: Notes) -> TrialOutcome:
         counts = read_counts(sample.y)
+        note_stray_values(counts.count, "The count", notes)
         return TrialOutcome(self, (counts.count, counts.exposure))
 
     def analyse(self, trials: TrialBatch, options: AnalysisOptions) -> WaldFit:

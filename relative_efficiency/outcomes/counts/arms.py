@@ -12,6 +12,7 @@ from ...core.arrays import Array
 from ...core.prognosis import Prognosis
 from ...core.two_arms import ByArm, removed_variance, two_arm_variance
 from ...exceptions import DataWarning
+from ...inputs.trial_censoring import Recruitment
 from ...inputs.values import UNIT_SLIP
 from ...text.figures import as_number, with_unit
 from ...text.messages import setting
@@ -28,6 +29,11 @@ from ...trial.alternative import (
 )
 
 
+def squared_variation(recruitment: Recruitment | None) -> float:
+    """The variance of the patients' times in the trial, over the square of their mean."""
+    return 0.0 if recruitment is None else max(recruitment.moments[1] / recruitment.moments[0] ** 2 - 1, 0.0)
+
+
 @dataclass(frozen=True, kw_only=True)
 class RateShift(Alternative):
     """Counts over ``follow_up``. An arm's log rate has the variance ``1 / (rate follow_up) + dispersion``.
@@ -42,6 +48,8 @@ class RateShift(Alternative):
     past: PastTrial = PastTrial()
     # Set where the planner has stated another rate.
     external_rate: float | None = None
+    # Set where the patients are followed for different times, whose mean is `follow_up`.
+    recruitment: Recruitment | None = None
 
     @property
     def on_log_scale(self) -> bool:
@@ -88,6 +96,7 @@ class RateShift(Alternative):
             relative_rate=relative_rate(slope),
             frailty_variance=(1 + self.dispersion) / (1 + strength**2 + excess(slope)) - 1,
             follow_up=self.follow_up,
+            recruitment=self.recruitment,
         )
 
     def control_limits(self, z: float) -> list[Self]:
@@ -108,11 +117,14 @@ class RateShift(Alternative):
             )
 
     def _arm_variance(self, shift: float) -> float:
-        return 1 / (self.arm(shift) * self.follow_up) + self.dispersion
+        return 1 / (self.arm(shift) * self.follow_up) + self.dispersion * (
+            1 + squared_variation(self.recruitment)
+        )
 
     def in_words(self, shift: float | None, *, allocation: float, test: str, unit: str | None) -> ArmsInWords:
         per = unit.removesuffix("s") if unit else "unit of time"
         treated = "" if shift is None else f" and {as_number(self.arm(shift))} on treatment"
+        times = "" if self.recruitment is None else f" {self.recruitment.in_words(unit)}"
         return ArmsInWords(
             summary=(
                 f"{both_arms('rate', self, shift, as_number)}, over a follow-up of {self.follow_up:.4g}; "
@@ -120,8 +132,9 @@ class RateShift(Alternative):
             ),
             in_protocol=(
                 f"The calculation assumes {as_number(self.rate)} events per {per} on control{treated}, a "
-                f"follow-up of {with_unit(as_number(self.follow_up), unit)} for each patient, and counts "
-                f"with mean m and variance m + {self.dispersion:.3g} m^2."
+                f"follow-up of {with_unit(as_number(self.follow_up), unit)} "
+                f"{'on average' if times else 'for each patient'}, and counts "
+                f"with mean m and variance m + {self.dispersion:.3g} m^2.{times}"
             ),
             treatment_action="multiplies each patient's rate by a constant",
             test_name="Wald's test",
@@ -140,9 +153,14 @@ class CountDraws:
     relative_rate: Array
     frailty_variance: float
     follow_up: float
+    recruitment: Recruitment | None
 
     def __call__(self, rng: Generator, rows: Array, treated: Array) -> tuple[Array, Array]:
-        means = self.rates[treated] * self.relative_rate[rows] * self.follow_up
+        exposure = np.full(rows.shape, self.follow_up)
+        if self.recruitment is not None:
+            to_the_end = self.recruitment.duration - self.recruitment.accrual * rng.random(rows.shape)
+            exposure = np.minimum(to_the_end, self.recruitment.times_to_dropout(rng, rows.shape))
+        means = self.rates[treated] * self.relative_rate[rows] * exposure
         if self.frailty_variance > 1e-9:
             means *= rng.gamma(1 / self.frailty_variance, self.frailty_variance, rows.shape)
-        return rng.poisson(means).astype(float), np.full(rows.shape, self.follow_up)
+        return rng.poisson(means).astype(float), exposure

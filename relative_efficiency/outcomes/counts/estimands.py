@@ -1,14 +1,18 @@
 """The estimand for counts of events."""
 
+from typing import cast
+
 from ...base import RelativeEfficiencyEstimator
 from ...core.arrays import Array
 from ...inference.choice import StrategyChoice
 from ...inputs.missing_outcomes import MissingOutcome
 from ...inputs.parameters import Adjustment, FoldChoice, LearnerChoice, Seed
 from ...inputs.sample import Sample
+from ...inputs.trial_censoring import Recruitment, TrialCensoring
 from ...inputs.values import Outcome
 from ...learners.choice import check_adjustment
 from ...records.outcome_fit import OutcomeFit
+from ...text.messages import InputError, named
 from ...text.notes import Notes, counted
 from ...text.parameter_checks import check_number
 from ...trial.procedure import TrialOutcome
@@ -32,8 +36,10 @@ class RateRatio(RelativeEfficiencyEstimator):
     ----------
     adjustment : {"full", "working"}, default "full"
         The efficient estimator, or Poisson regression with an offset.
-    follow_up : float, optional
-        How long the trial follows each patient, in the exposure's unit. By default the mean exposure.
+    follow_up : float or TrialCensoring, optional
+        How long the trial follows each patient, in the exposure's unit. By default the mean exposure. With a
+        :class:`TrialCensoring` the times differ, which adds the dispersion times their squared coefficient of
+        variation to both variances.
     learner, cv, ci, confidence_level, bias_correction, preprocess, random_state, n_jobs : optional
         See :class:`RelativeEfficiencyEstimator`, which also lists the attributes.
     missing_outcome : {"error", "drop", "weight"}, default "error"
@@ -62,7 +68,7 @@ class RateRatio(RelativeEfficiencyEstimator):
         self,
         *,
         adjustment: Adjustment = "full",
-        follow_up: float | None = None,
+        follow_up: float | TrialCensoring | None = None,
         learner: LearnerChoice = None,
         cv: FoldChoice = "auto",
         ci: StrategyChoice = "wald",
@@ -91,7 +97,15 @@ class RateRatio(RelativeEfficiencyEstimator):
     def check_parameters(self) -> None:
         super().check_parameters()
         check_adjustment(self.adjustment, self.learner)
-        if self.follow_up is not None:
+        if isinstance(self.follow_up, TrialCensoring):
+            recruitment = Recruitment.of(self.follow_up)
+            if recruitment is None or not recruitment.duration:
+                raise InputError(
+                    f"A trial of counts needs an end. Give {named('follow_up')}, the time from its last "
+                    "entry to "
+                    f"its end{named('Python only', ', in the TrialCensoring')}."
+                )
+        elif self.follow_up is not None:
             check_number("follow_up", self.follow_up, 0)
 
     def _usable_rows(self, y: Outcome, notes: Notes) -> Array:
@@ -101,9 +115,11 @@ class RateRatio(RelativeEfficiencyEstimator):
         return exposed
 
     def _analyse(self, sample: Sample, seed: int, notes: Notes) -> OutcomeFit:
+        recruitment = Recruitment.of(self.follow_up)
         analysis = CountAnalysis(
             adjustment=self.adjustment,
-            follow_up=self.follow_up,
+            follow_up=cast(float | None, self.follow_up) if recruitment is None else recruitment.moments[0],
+            recruitment=recruitment,
             learner=self.learner,
             cv=self.cv,
             bias_correction=self.bias_correction,

@@ -11,6 +11,8 @@ from ...core.variance_ratio import Variances
 from ...exceptions import CensoringWarning
 from ...inputs.covariates import Covariates
 from ...inputs.sample import Sample
+from ...inputs.stray_values import note_stray_values
+from ...inputs.trial_censoring import Recruitment
 from ...inputs.values import UNIT_SLIP
 from ...learners.choice import describe_correction, note_overfitting
 from ...learners.cross_fitting import CrossFit, Folds, cross_fit
@@ -24,18 +26,24 @@ from ...text.notes import Notes, counted, listing
 from ...trial.alternative import PastTrial
 from ...trial.specification import AdjustedColumns
 from .analysis import RatioOfRates
-from .arms import RateShift
+from .arms import RateShift, squared_variation
 from .exposure import fit_exposure
 from .reading import Counts, read_counts
 from .variances import CountMoments
 
 # A follow-up beyond this many times the long exposures is an extrapolation, and gets a warning.
 _LONGEST_FOLLOW_UP = 2
+# A rate of 0 has no logarithm, so it is raised to this share of the mean.
+_LEAST_RATE = 0.01
+_ROWS_FOR_MEAN_RATE = 2_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class CountAnalysis(ScoreFitting):
+    """``follow_up`` is the mean time in the trial. With a ``recruitment`` the patients' times differ."""
+
     follow_up: float | None
+    recruitment: Recruitment | None = None
 
     def analyse(self, sample: Sample, seed: int, notes: Notes) -> OutcomeFit:
         counts = read_counts(sample.y)
@@ -45,6 +53,7 @@ class CountAnalysis(ScoreFitting):
             )
         trial_time = self.follow_up or weighted_mean(counts.exposure, sample.weights)
         moments, related = _moments(counts, sample, trial_time)
+        note_stray_values(counts.count, "The count", notes)
         self._note_follow_up(counts, notes)
         if moments.loss(moments.residuals**2) <= 1e-12 * moments.count.mean():
             raise _too_little_spread(moments)
@@ -66,16 +75,30 @@ class CountAnalysis(ScoreFitting):
         if variances.adjusted < -1e-9 * variances.unadjusted:
             raise _too_little_spread(moments)
 
+        spread, times = 0.0, f"{moments.trial_time:.4g} for every patient"
+        if self.recruitment is not None:
+            spread = squared_variation(self.recruitment)
+            variances = moments.with_unequal_times(variances, spread, sample.treated)
+            times = (
+                f"{moments.trial_time:.4g} on average, with a coefficient of variation of {spread**0.5:.2f}"
+            )
         facts = {
             "outcome": (
                 f"{counted(int(counts.count.sum()), 'event')} at a rate of {moments.rate:.4g}, with a mean "
                 f"exposure of {counts.exposure.mean():.4g} and dispersion {moments.dispersion:.3g}"
             ),
-            "trial_follow_up": f"{moments.trial_time:.4g} for every patient",
+            "trial_follow_up": times,
             "bias_correction": describe_correction(fitted, self.bias_correction, variances.optimism),
         }
-        rates = FittedRates(fitted.models, unit, moments.rate, moments.trial_time)
-        score = PrognosticScore(fitted, partial(_predicted_rates, unit), log_scale=True)
+        rates = FittedRates(fitted.models, unit, moments.rate, moments.trial_time, spread)
+        score = PrognosticScore(fitted, partial(_predicted_rates, unit))
+        predicted = score(sample.covariates.take(slice(_ROWS_FOR_MEAN_RATE)))
+        # A frozen model's score may be on any scale.
+        if predicted.min() >= 0 and predicted.any():
+            score = replace(
+                score,
+                least_rate=_LEAST_RATE * float(predicted.mean() if fitted.models[0].frozen else moments.rate),
+            )
         columns = AdjustedColumns.of(score, working=self.adjustment == "working")
         return OutcomeFit(
             variances=variances,
@@ -85,7 +108,7 @@ class CountAnalysis(ScoreFitting):
             model=ModelInWords.of(fitted, self.adjustment == "working"),
             facts=facts,
             terms=fitted.written_out(),
-            alternative=_rate_shift(moments, sample),
+            alternative=replace(_rate_shift(moments, sample), recruitment=self.recruitment),
             score=rates.share_removed,
             predict=score,
             procedure=RatioOfRates(),
@@ -95,8 +118,8 @@ class CountAnalysis(ScoreFitting):
             adjusts_for=columns,
             learned_score=score,
             outcomes=(counts.count.copy(), counts.exposure.copy()),
-            definition=(np.array([moments.trial_time]),),
-            settled={"follow_up": moments.trial_time},
+            definition=(np.array([moments.trial_time, spread]),),
+            settled={} if self.recruitment else {"follow_up": moments.trial_time},
         )
 
     def _note_follow_up(self, counts: Counts, notes: Notes) -> None:
@@ -167,6 +190,7 @@ class FittedRates:
     unit: float
     marginal_rate: float
     trial_time: float
+    spread: float
 
     def share_removed(self, sample: Sample) -> float:
         counts = read_counts(sample.y)
@@ -183,7 +207,8 @@ class FittedRates:
         if loss(self.marginal_rate) <= 0:
             raise too_few
         losses = [loss(_rates(model, sample.covariates) / self.unit) for model in self.models]
-        return 1 - float(np.mean(losses)) / loss(self.marginal_rate)
+        added = self.spread * moments.dispersion * moments.scale
+        return 1 - (float(np.mean(losses)) + added) / (loss(self.marginal_rate) + added)
 
 
 def _moments(counts: Counts, sample: Sample, trial_time: float) -> tuple[CountMoments, list[str]]:

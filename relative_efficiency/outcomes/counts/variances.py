@@ -10,7 +10,7 @@ N and T by tau makes the patients with short follow-up count as much as they wil
 The rate r is lambda without adjustment. x is the variance beyond the Poisson noise, which is lambda / t.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,7 +50,7 @@ class CountMoments:
     @property
     def dispersion(self) -> float:
         """``x(lambda) / lambda^2``, at least 0."""
-        return max(self._mean(self.residuals**2 - self.noise) / self._scale, 0.0)
+        return max(self._mean(self.residuals**2 - self.noise) / self.scale, 0.0)
 
     def loss(self, squared_residuals: Array) -> float:
         """The variance, times ``lambda^2 mean (T / tau)^2``."""
@@ -81,16 +81,40 @@ class CountMoments:
             linear = fitting + (poisson - 2 * loss) * on_rate
             influence = quadratic + linear - poisson * time_influence
             influence += self.exposure_model.influence(-2 * quadratic - linear)
-            return loss / self._scale, self.weights * influence / self._scale
+            return loss / self.scale, self.weights * influence / self.scale
 
         plain, reduced = variance(unadjusted, rate_influence), variance(adjusted, model_influence)
         return Variances(plain[0], reduced[0], plain[1], reduced[1])
 
+    def with_unequal_times(self, variances: Variances, spread: float, treated: Array | None) -> Variances:
+        """Add ``spread x(lambda) / lambda^2`` to both, where ``spread`` is the times' variance over t^2.
+
+        Adjustment removes none of it, since a patient's time in the trial is not known at baseline.
+        """
+        rates: Array | float = self.rate
+        if treated is not None:
+            control, active = (
+                replace(self, weights=self.weights * rows).rate for rows in (~treated, treated)
+            )
+            rates = np.where(treated, active, control)
+        squares, poisson = (self.count - rates * self.exposure) ** 2, 1 / (self.rate * self.trial_time)
+        within = self.variances(squares, squares, 0.0)
+        added = spread * max(within.unadjusted - poisson, 0.0)
+        by_rate = poisson * self.weights * self.residuals / self._mean(self.count)
+        influence = spread * (within.unadjusted_influence + by_rate) * (added > 0)
+        return replace(
+            variances,
+            unadjusted=variances.unadjusted + added,
+            adjusted=variances.adjusted + added,
+            unadjusted_influence=variances.unadjusted_influence + influence,
+            adjusted_influence=variances.adjusted_influence + influence,
+            optimism=1
+            + (variances.optimism - 1) * variances.adjusted / max(variances.adjusted + added, 1e-300),
+        )
+
     def leverage_excess(self, residuals: Array, leverage: Leverage) -> Array:
         return (
-            self.weights
-            * (leverage.corrected_squares(residuals, self.residuals) - residuals**2)
-            / self._scale
+            self.weights * (leverage.corrected_squares(residuals, self.residuals) - residuals**2) / self.scale
         )
 
     def optimism(self, residuals: Array, leverage: Leverage) -> float:
@@ -109,7 +133,7 @@ class CountMoments:
         return self._mean(self.exposure**2) / (self.trial_time * self._mean(self.exposure))
 
     @property
-    def _scale(self) -> float:
+    def scale(self) -> float:
         return self.rate**2 * self._mean(self.exposure**2)
 
     def _mean(self, values: Array) -> float:

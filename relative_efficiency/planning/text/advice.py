@@ -45,10 +45,18 @@ def _advice_on_patients(plan: SizedPlan) -> str:
         cause = "as the covariates are assumed to predict in this trial, they give no gain"
     else:
         cause = "the smallest gain in its interval is lost to the degrees of freedom of the model"
-    if totals["adjusted"] < totals["unadjusted"]:
-        outlook = "Adjusting may still add power."
-    else:
-        outlook = "Adjusting for these covariates is not expected to help: use fewer, or none."
+    if sizing.advised == "adjusted":
+        return (
+            f"No saving is established: {cause}. With these covariates the trial needs "
+            f"{sizing.recommended:,} "
+            f"patients, which is more than the {totals['unadjusted']:,} of an unadjusted one. Use fewer "
+            "covariates, or none."
+        )
+    outlook = (
+        "Adjusting may still add power."
+        if totals["adjusted"] < totals["unadjusted"]
+        else "Adjusting for these covariates is not expected to help: use fewer, or none."
+    )
     return (
         f"No saving is established: {cause}. Enrol the unadjusted {totals['unadjusted']:,} patients. "
         f"{outlook}"

@@ -123,6 +123,10 @@ def _enrolment(plan: SizedPlan) -> str:
                 f"treatment and {design.retained.control:g} on control"
             )
         text = f"Allowing for {in_series(allowed)}, {enrol}."
+    elif sizing.advised == "adjusted":
+        text = (
+            f"No saving is established, and the adjusted analysis needs more patients than that, so {enrol}."
+        )
     else:
         text = f"No saving is established, so none is taken, and {enrol}."
     if "stratified" in sizing.totals:

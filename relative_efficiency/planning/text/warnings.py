@@ -10,7 +10,7 @@ from ..basis import SizedPlan
 
 # A plan is compared with one whose effect is this much nearer the null.
 _SLIGHTLY_WEAKER = 0.98
-# A plan for Wald's test warns where the score test needs this many times its patients.
+# A plan warns where one analysis needs this many times the patients of another.
 _MANY_MORE = 1.03
 
 
@@ -21,6 +21,14 @@ def plan_warnings(plan: SizedPlan) -> Notes:
     plan.sizing.arms.note_design(plan.sizing.shift, plan.design.allocation, notes)
     if plan.specification is not None:
         plan.specification.procedure.note_plan(plan.design.allocation, notes)
+    totals = plan.sizing.totals
+    if totals["adjusted"] > _MANY_MORE * totals["unadjusted"]:
+        notes.add(
+            f"These covariates cost more than they gain: the adjusted analysis needs {totals['adjusted']:,} "
+            "patients, "
+            f"and an unadjusted one {totals['unadjusted']:,}. Fewer covariates would be better.",
+            SmallSampleWarning,
+        )
     _note_extreme_ratio(plan, notes)
     _note_score_test(plan, notes)
     return notes
