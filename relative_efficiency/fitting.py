@@ -68,7 +68,8 @@ class Fitting(Prespecifying):
             notes=(),
             columns=FittedColumns.of(sample.covariates, type(self).__name__),
         )
-        if design is not None and sample.strata is not None:
+        within_strata = outcome.procedure is not None and outcome.procedure.compares_within_strata
+        if design is not None and sample.strata is not None and not within_strata:
             alone = design.strata_alone()
             trials = self._trials_for(strategy, sample.covariates.with_no_columns(), sample)
             inference = estimation.infer(strategy, estimation.evidence_of_strata(sample, alone, trials))

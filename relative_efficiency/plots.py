@@ -20,11 +20,19 @@ from .planning.simulation import Simulation
 from .planning.trial_plan import TrialPlan
 from .planning.variations import check_scenarios, varied_names
 from .records.fit_record import record_of
-from .text.notes import listing
+from .text.notes import counted, listing
 from .text.page import percent_level
 from .trial.treatment_effect import TreatmentEffect
 
-__all__ = ["plot_effect", "plot_forest", "plot_horizon", "plot_power", "plot_scenarios", "plot_sensitivity"]
+__all__ = [
+    "plot_effect",
+    "plot_forest",
+    "plot_horizon",
+    "plot_power",
+    "plot_scenarios",
+    "plot_sensitivity",
+    "plot_survival",
+]
 
 _BLUE, _ORANGE, _GREY = "#1f5fa8", "#c8620a", "#555555"
 _MOST_IN_LEGEND = 10
@@ -273,6 +281,54 @@ def plot_effect(effect: TreatmentEffect, *, ax: Axes | None = None) -> Axes:
     ax.set(
         ylim=(1.6, -0.6), xlabel=f"{name}, {percent_level(hypothesis.confidence_level)} intervals ({lines})"
     )
+    return ax
+
+
+def plot_survival(effect: TreatmentEffect, *, ax: Axes | None = None) -> Axes:
+    """Each arm's Kaplan-Meier curve, with the numbers at risk.
+
+    The curves are given at round times and joined by straight lines, so they show no patient's own time.
+
+    Parameters
+    ----------
+    effect : TreatmentEffect
+        The result of a trial with a censored outcome.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from relative_efficiency import HazardRatio, datasets, estimate_effect, plots
+    >>> X, y = datasets.simulate_survival(400)
+    >>> result = estimate_effect(HazardRatio(adjustment="working"), X, y, np.arange(400) % 2)
+    >>> plots.plot_survival(result).get_ylabel()
+    'Free of the event'
+    """
+    if not isinstance(effect, TreatmentEffect) or effect.context.survival is None:
+        raise TypeError("effect must be the result of a trial with a censored outcome.")
+    curves, ax = effect.context.survival, _axes(ax, 4.0)
+    ticks = curves.times[:: 1 + len(curves.times) // 7]
+    below = ax.get_xaxis_transform()
+    for arm, (name, colour, style) in enumerate((("Control", _ORANGE, "--"), ("Treated", _BLUE, "-"))):
+        followed = np.array(curves.at_risk[arm]) > 0
+        times, survival = np.array(curves.times)[followed], np.array(curves.survival[arm])[followed]
+        ax.plot(times, survival, style, color=colour, label=f"{name}: {counted(curves.events[arm], 'event')}")
+        place = {"textcoords": "offset points", "color": colour, "annotation_clip": False}
+        ax.annotate(name, (0, 0), (-22, -44 - 13 * arm), ax.transAxes, ha="right", **place)
+        for time in ticks:
+            at_risk = curves.at_risk[arm][curves.times.index(time)]
+            ax.annotate(f"{at_risk:,}", (time, 0), (0, -44 - 13 * arm), below, ha="center", **place)
+    ax.set(
+        xticks=ticks, xlabel="Time, and the numbers at risk", ylabel="Free of the event", ylim=(None, 1.005)
+    )
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.legend(frameon=False)
     return ax
 
 

@@ -28,6 +28,7 @@ from tests import samples
         "type_one_error",
         "external_data",
         "trial_speed",
+        "survival",
     ],
 )
 def test_the_quick_mode_prints_a_table_of_figures(name, capsys, request):

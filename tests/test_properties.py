@@ -61,7 +61,7 @@ def test_sizes_move_the_right_way(kind, data):
         assume(False)
     plan = fitted.plan(effect)
     assert plan.n_optimistic <= plan.n_adjusted <= plan.n_conservative
-    assert plan.n_recommended <= plan.n_unadjusted
+    assert plan.n_adjusted <= plan.n_recommended <= max(plan.n_adjusted, plan.n_unadjusted)
     assert plan.power(plan.n_adjusted) >= 0.9 - 1e-9
     for harder in ({"power": 0.95}, {"alpha": 0.01}, {"dropout": 0.2}):
         other = fitted.plan(effect, **harder)

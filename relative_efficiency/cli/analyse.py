@@ -3,9 +3,12 @@
 import argparse
 from dataclasses import replace
 
+from ..core.two_arms import ByArm
 from ..report.result import TrialResult
+from ..text.figures import in_series
 from ..text.notes import Notes
 from ..trial.effect import EffectRequest, TrialInputs, analyse_as_requested
+from ..trial.treatment_effect import TrialNames
 from .arguments import default_flags
 from .outcome_columns import passes_on_missing_outcomes
 from .output import (
@@ -39,7 +42,9 @@ def run_analyse(flags: argparse.Namespace, words: list[str]) -> None:
         small_sample=not flags.large_sample,
         missing_outcome="drop" if flags.time and passes_on_missing_outcomes(flags) else None,
     )
-    given = TrialInputs(patients.X, patients.y, patients.treated, patients.strata)
+    given = TrialInputs(
+        patients.X, patients.y, patients.treated, patients.strata, trial_names(flags, patients.arm_labels)
+    )
     effect = analyse_as_requested(estimator, given, request, Notes())
     notes = worded_in_flags([*patients.notes, *effect.context.notes])
     rows = patients.rows | {
@@ -54,3 +59,12 @@ def run_analyse(flags: argparse.Namespace, words: list[str]) -> None:
         settings=stated_settings(own),
     )
     deliver(result, flags)
+
+
+def trial_names(flags: argparse.Namespace, labels: ByArm[str]) -> TrialNames:
+    status = [f"{name} {text}" for name in ("event", "censored") for text in getattr(flags, name) or []]
+    columns = [flags.outcome or flags.time, *([] if flags.outcome else flags.visits or [])]
+    beside = [*status, *[f"exposure {flags.exposure}"] * bool(flags.exposure)]
+    return TrialNames(
+        in_series([name for name in columns if name]) + (f" ({', '.join(beside)})" if beside else ""), labels
+    )

@@ -162,6 +162,12 @@ def _question(parser: argparse.ArgumentParser) -> None:
         ),
     )
     add("--strata", **_several("COL"), help="the factors by which the trial is stratified")
+    add(
+        "--stratified",
+        action="store_true",
+        default=None,
+        help="for hazard-ratio, the log-rank test stratified by --strata",
+    )
 
 
 def _repeated_measures(parser: argparse.ArgumentParser) -> None:

@@ -1,9 +1,12 @@
 """The columns of a trial's design: its arms, and its strata."""
 
 import argparse
+from functools import reduce
+from typing import NamedTuple
 
 import pandas as pd
 
+from ..core.two_arms import ByArm
 from ..files.cells import CellReader
 from ..files.column import Column
 from ..text.notes import counted, listing
@@ -11,11 +14,16 @@ from .codes import column_and_value
 from .covariate_columns import read_cell_labels
 
 
+class Arms(NamedTuple):
+    treated: pd.Series
+    names: ByArm[str]
+
+
 def arm_conditions(flags: argparse.Namespace) -> list[tuple[str, str]]:
     return [column_and_value(text, "--control-arm") for text in flags.control_arm or []]
 
 
-def read_treated(reader: CellReader, flags: argparse.Namespace, rows: pd.Index) -> pd.Series | None:
+def read_treated(reader: CellReader, flags: argparse.Namespace, rows: pd.Index) -> Arms | None:
     """The controls meet every column's condition. A column named twice may have either value."""
     values: dict[str, list[str]] = {}
     for name, value in arm_conditions(flags):
@@ -28,13 +36,10 @@ def read_treated(reader: CellReader, flags: argparse.Namespace, rows: pd.Index) 
         _refuse_blanks(column, "the arm")
         controls &= column.rows_with(typed, "--control-arm")
         labels.append(read_cell_labels(reader, name, rows).astype(str))
-    active = sorted(
-        set(
-            pd.concat(labels, axis=1)[~controls].agg(" / ".join, axis=1)
-            if len(labels) > 1 and not controls.all()
-            else labels[0][~controls]
-        )
+    label = reduce(lambda first, second: first + " / " + second, labels).rename(
+        " / ".join(reader.table.names[name] for name in values)
     )
+    active = sorted(set(label[~controls]))
     if not controls.any() or not active:
         remedy = "Check --where" if flags.command != "estimate" else "For a control arm alone, leave it out"
         raise ValueError(
@@ -51,7 +56,8 @@ def read_treated(reader: CellReader, flags: argparse.Namespace, rows: pd.Index) 
             f"The {len(active)} active arms ({listing(active)}) all count as treated. Any differences "
             "between them count as noise."
         )
-    return (~controls).rename(next(iter(values)))
+    named_arms = (f"{label.name} = {' or '.join(sorted(set(label[rows])))}" for rows in (controls, ~controls))
+    return Arms((~controls).rename(next(iter(values))), ByArm(*named_arms))
 
 
 def read_strata(reader: CellReader, names: list[str] | None, rows: pd.Index) -> pd.DataFrame | None:

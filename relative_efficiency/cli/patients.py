@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..core.two_arms import ByArm
 from ..exceptions import DataWarning
 from ..files.cells import CellReader
 from ..files.formats import read_table
@@ -37,6 +38,7 @@ class Patients:
     means: dict[str, Any]
     cohort: pd.Series | None
     treated: pd.Series | None
+    arm_labels: ByArm[str]
     strata: pd.DataFrame | None
     rows: dict[str, int]
     notes: Notes
@@ -119,7 +121,8 @@ def read_patients(flags: argparse.Namespace) -> Patients:
         matched=matched,
         means=means,
         cohort=cohort,
-        treated=treated,
+        treated=treated and treated.treated,
+        arm_labels=treated.names if treated else ByArm("", ""),
         strata=strata,
         rows=counts,
         notes=reader.notes,

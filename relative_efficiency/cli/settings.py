@@ -26,9 +26,10 @@ _SAME_AS_PARAMETER = (
     "censoring_learner",
     "completion",
     "standard_error",
+    "stratified",
 )
 
-_OF_SOME_ESTIMANDS = ("visit_weights", "completion", "scores", "standard_error")
+_OF_SOME_ESTIMANDS = ("visit_weights", "completion", "scores", "standard_error", "stratified")
 
 _CENSORING = ("dropout_rate", "accrual", "follow_up")
 _BOOTSTRAP = ("n_outer", "n_inner", "trial_size")

@@ -37,3 +37,8 @@ def thresholds_below(thresholds: Array, latent: Array, group: Array) -> Array:
     for number, own in enumerate(thresholds):
         places[group == number] = np.searchsorted(own, latent[group == number])
     return places
+
+
+def falling(curve: Array) -> Array:
+    """A doubly robust survival curve can rise slightly in places, which a power of it would magnify."""
+    return np.maximum.accumulate(np.minimum(curve, 1)[::-1])[::-1]

@@ -19,10 +19,17 @@ class Prognosis:
     """``index`` is each patient's linear predictor. Its own distribution is used, and not a normal one."""
 
     def __init__(
-        self, index: Array, weights: Array, *, residuals: Array | None = None, linear: bool = False
+        self,
+        index: Array,
+        weights: Array,
+        *,
+        residuals: Array | None = None,
+        linear: bool = False,
+        strata: Array | None = None,
     ) -> None:
         """``linear`` says that the trial adjusts for the index by least squares."""
         self.index, self.weights, self.residuals, self.linear = index, weights, residuals, linear
+        self.strata = strata
 
     @property
     def shares(self) -> Array:
@@ -81,10 +88,11 @@ class Prognosis:
         """The ``alpha_k`` of :meth:`cdf`, for each patient's own index."""
         return _intercepts(marginal, -strength * self.standardised, self.shares, logit, expit)
 
-    def hazard_intercepts(self, marginal: Array, strength: float) -> Array:
-        """The ``alpha_t`` of :meth:`survival`, for each patient's own index."""
+    def hazard_intercepts(self, marginal: Array, strength: float, rows: Array | slice = slice(None)) -> Array:
+        """The ``alpha_t`` of :meth:`survival`, for the own index of each of these patients."""
+        shares = self.shares[rows] / self.shares[rows].sum()
         return _intercepts(
-            1 - marginal, strength * self.standardised, self.shares, _log_cumulative_hazard, _risk
+            1 - marginal, strength * self.standardised[rows], shares, _log_cumulative_hazard, _risk
         )
 
     def _conditional(self, marginal: Array, slope: float, link: _Link, inverse: _Link) -> Array:

@@ -104,22 +104,14 @@ class Recruitment:
             else np.full(shape, np.inf)
         )
 
-    def in_words(self, unit: str | None) -> str:
-        per = unit.removesuffix("s") if unit else "unit of time"
-        entry = (
-            f"Patients enter evenly over {with_unit(f'{self.accrual:g}', unit or 'units of time')}. "
-            if self.accrual
-            else ""
+    def schedule(self, unit: str | None, event_driven: bool = False) -> str:
+        accrual, follow_up = (
+            with_unit(f"{time:g}", unit or "units of time") for time in (self.accrual, self.follow_up)
         )
-        loss = (
-            f"The hazard of loss to follow-up is {self.dropout_rate:.4g} per {per}."
-            if self.dropout_rate
-            else "No loss to follow-up is assumed."
-        )
-        return (
-            f"{entry}Follow-up ends {with_unit(f'{self.follow_up:g}', unit or 'units of time')} after the "
-            f"last patient enters. {loss}"
-        )
+        entry = f"Patients enter evenly over {accrual}. " if self.accrual else ""
+        if event_driven:
+            return f"{entry}The events needed are expected about {follow_up} after the last patient enters."
+        return f"{entry}Follow-up ends {follow_up} after the last patient enters."
 
 
 def chance_uncensored(censoring: Censoring, times: Array, table: CovariateTable, rows: Array) -> Array:

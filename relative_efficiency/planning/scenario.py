@@ -56,8 +56,9 @@ class EffectScale:
         """``z_alpha + z_beta``."""
         return self.hypothesis.critical_z + float(ndtri(self.design.power))
 
-    def signals(self, arms: Alternative, shift: float) -> tuple[Signal, ...]:
-        return arms.signals(shift, self.hypothesis.boundary, self.design.allocation, self.design.test)
+    def signals(self, arms: Alternative, shift: float, adjusted: bool = False) -> tuple[Signal, ...]:
+        signals = arms.adjusted_signals if adjusted else arms.signals
+        return signals(shift, self.hypothesis.boundary, self.design.allocation, self.design.test)
 
     def scenario(self, arms: Alternative, shift: float, *, adjusted: bool) -> Scenario:
         """The test and its signal, before any gain."""
@@ -68,7 +69,7 @@ class EffectScale:
         needs_more = adjusted and self.design.test == "wald" and not uses_t and not arms.on_log_scale
         extra_patients = max(self.hypothesis.critical_z * self.z_sum, 0.0) if needs_more else 0.0
         test = TrialTest(self.hypothesis.tail, uses_t, extra_patients, arms.t_test_share or 1.0)
-        return Scenario(design=self.design, test=test, signals=self.signals(arms, shift))
+        return Scenario(design=self.design, test=test, signals=self.signals(arms, shift, adjusted))
 
     def unadjusted_arms(self, scenario: Scenario) -> ByArm[int]:
         return scenario.arms()

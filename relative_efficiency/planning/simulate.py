@@ -4,18 +4,18 @@ import math
 import time
 import warnings
 
-import numpy as np
 from joblib import effective_n_jobs
 
 from ..core.prognosis import Prognosis
 from ..exceptions import RelativeEfficiencyWarning
 from ..inputs.parameters import Seed, resolve_seed
 from ..learners.tasks import run_tasks
+from ..text.figures import round_up
 from ..text.messages import InputError, Wording, named, render
 from ..text.notes import counted
 from ..text.parameter_checks import check_choice, check_count, check_jobs
 from ..trial.procedure import FEWEST_IN_ARM, too_many_columns
-from ..trial.simulator import TrialSimulator
+from ..trial.simulator import Tally, TrialSimulator
 from .basis import SizedPlan
 from .gain import calibrate
 from .simulation import Simulation
@@ -63,7 +63,7 @@ def simulate_plan(
     counts = run_tasks(
         simulator.count, tasks, n_jobs=n_jobs, title="Simulating trials", unit="batch", progress=progress
     )
-    return Simulation(plan, simulator, analysis, trials, np.sum(counts, axis=0), wording)
+    return Simulation(plan, simulator, analysis, trials, sum(counts, Tally()), wording)
 
 
 def _warn_if_slow(simulator: TrialSimulator, trials: int, n_jobs: int | None, wording: Wording) -> None:
@@ -120,7 +120,8 @@ def _simulator(plan: SizedPlan, enrolled: int, analysis: str, seed: int) -> Tria
         )
     # With the score beside the terms, least squares can follow the regression's curve.
     linear = planned.procedure.is_linear and not (planned.adjusts_for.basis and planned.adjusts_for.score)
-    patients = Prognosis(index, pool.weights, residuals=pool.residuals, linear=linear)
+    strata = None if pool.strata is None else pool.strata.codes
+    patients = Prognosis(index, pool.weights, residuals=pool.residuals, linear=linear, strata=strata)
     ratio = min(sizing.fitted_ratios.get(analysis, 1.0), 1.0)
     strength = calibrate(sizing.forecast.arms.with_prognosis(patients), ratio).strength
     arms, boundary = sizing.arms.with_prognosis(patients), sizing.hypothesis.boundary
@@ -128,7 +129,9 @@ def _simulator(plan: SizedPlan, enrolled: int, analysis: str, seed: int) -> Tria
         specification=planned,
         design=columns,
         shares=patients.shares,
-        strata=None if pool.strata is None else pool.strata.codes,
+        strata=strata,
+        recruitment=arms.event_driven,
+        events=round_up(sizing.events(enrolled) or 0),
         samplers=(
             arms.sampler(patients, strength, sizing.shift),
             arms.sampler(patients, strength, arms.shift_for(boundary)),

@@ -1,14 +1,15 @@
 """What simulated trials showed, beside what the plan states."""
 
 import math
+from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 from scipy.special import ndtri
 
-from ..core.arrays import Array
 from ..inputs.covariates import CovariateTable
 from ..records.fit_record import FitRecord
 from ..text.messages import Wording, render, setting
@@ -16,7 +17,7 @@ from ..text.notes import counted
 from ..text.page import Json, Page, Printable, percent_level
 from ..text.parameter_checks import check_choice, check_count
 from ..trial.randomisation import block_of
-from ..trial.simulator import TrialSimulator
+from ..trial.simulator import Tally, TrialSimulator
 from .basis import SizedPlan
 from .scenario import Scenario
 
@@ -41,6 +42,8 @@ class Simulation(Printable):
         The same at the null or the margin, on the side hoped for. Set it beside ``alpha / sides``.
     n, trials : int
         The patients enrolled in a trial, and the trials under each hypothesis.
+    duration : dict or None
+        For an event-driven trial, quantiles of the time from the first entry to the analysis.
     n_for_power : int
         The size that would reach the plan's power, if the simulated power is the true one.
     """
@@ -51,14 +54,16 @@ class Simulation(Printable):
         simulator: TrialSimulator,
         analysis: str,
         trials: int,
-        counts: Array,
+        tally: Tally,
         wording: Wording,
     ) -> None:
+        counts = tally.counts
         self._plan, self._simulator, self._counts, self._wording = plan, simulator, counts, wording
         self.analysis, self.trials, self.n = analysis, trials, simulator.enrolled
         self._sizing, self.design = plan.sizing, plan.design
         self._main = int(analysis == "unadjusted")
         self.power, self.type_i_error = (counts[:, self._main, 0] / trials).tolist()
+        self.duration = _quantiles(tally.durations)
         self.n_for_power = self._size_for_power()
 
     def belongs_to(self, record: FitRecord) -> bool:
@@ -76,11 +81,14 @@ class Simulation(Printable):
         """
         check_choice("null", null, (True, False))
         number, place = divmod(check_count("k", k, 0, self.trials - 1), self._simulator.batch_size)
-        rows, batches = self._simulator.draw(number)
-        batch, pool = batches[int(null)], self._plan.basis.pool
+        rows, batches = self._simulator.finished(number)
+        batch, pool = batches[int(null)][0], self._plan.basis.pool
         assert pool is not None
-        y = self._simulator.specification.procedure.as_y(tuple(part[place] for part in batch.outcome))
-        return pool.table_of(rows[place]), y, pd.Series(batch.treated[place] == 1, name="treated")
+        kept = batch.weights[place] > 0
+        y = self._simulator.specification.procedure.as_y(
+            tuple(part[place][..., kept] for part in batch.outcome)
+        )
+        return pool.table_of(rows[place, kept]), y, pd.Series(batch.treated[place, kept] == 1, name="treated")
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each analysis: the power and the type I error, with their Monte Carlo errors."""
@@ -97,6 +105,7 @@ class Simulation(Printable):
             "type_i_error": self.type_i_error,
             "analyses": self._rows(),
             "agrees_with_plan": not self._findings(),
+            "duration": self.duration and {f"{share:g}": time for share, time in self.duration.items()},
             "n_for_power": self.n_for_power,
             "answer": self._answer(),
             "notes": self._notes(),
@@ -201,6 +210,14 @@ class Simulation(Printable):
             "unadjusted": "absent",
         }
         notes = [f"The gain is {gain[self.analysis]}. Monte Carlo standard errors are in brackets.", _SCOPE]
+        if self.duration:
+            notes.append(
+                f"Each trial stopped at {self._simulator.events:,} events, after a median time of "
+                f"{self.duration[0.5]:g} "
+                f"({self.duration[0.05]:g} to {self.duration[0.95]:g} in nine trials of ten). Past the "
+                "planned end, "
+                "the hazard was taken to stay at its recent level."
+            )
         if failures := int(self._counts[0, self._main, 1]):
             notes.append(
                 f"{counted(failures, 'trial')} under the effect had no estimate, as when an arm has no "
@@ -217,3 +234,11 @@ class Simulation(Printable):
                 "given, which may have interim analyses."
             )
         return notes
+
+
+def _quantiles(counts: Counter[Any]) -> dict[float, Any] | None:
+    if not counts:
+        return None
+    values = sorted(counts)
+    shares = np.cumsum([counts[value] for value in values]) / counts.total()
+    return {share: values[np.searchsorted(shares, share - 1e-12)] for share in (0.05, 0.25, 0.5, 0.75, 0.95)}

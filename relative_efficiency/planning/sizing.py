@@ -41,6 +41,8 @@ class Sizing:
         if with_lower_limit:
             self.fitted_ratios["optimistic"] = max(min(forecast.low, estimate), SMALLEST_SHARE * estimate)
         unadjusted = self.scale.scenario(self.arms, self.shift, adjusted=False)
+        if design.n_unadjusted is None:
+            unadjusted = replace(unadjusted, slopes=self.arms.unadjusted_slopes)
         self.scenarios = {"unadjusted": unadjusted}
         self.sizes = {"unadjusted": self.scale.unadjusted_arms(unadjusted)}
         if strata_alone is not None:
@@ -70,9 +72,10 @@ class Sizing:
         scenario = self.scenarios[analysis]
 
         def excess_power(shift: float) -> float:
-            signals = self.scale.signals(self.arms, shift)
+            adjusted = analysis != "unadjusted"
+            signals = self.scale.signals(self.arms, shift, adjusted)
             if self.design.effect is not None:
-                signals = self.scale.scenario(self.arms, shift, adjusted=False).signals
+                signals = self.scale.scenario(self.arms, shift, adjusted=adjusted).signals
             return replace(scenario, signals=signals).power(enrolled) - self.design.power
 
         for _ in range(30):

@@ -20,7 +20,7 @@ from ..planning.simulation import Simulation
 from ..planning.text.advice import GENERAL_ASSUMPTIONS, STEPS_HEADING
 from ..planning.trial_plan import TrialPlan
 from ..planning.variations import check_scenarios, scenarios_page
-from ..plots import plot_effect, plot_forest, plot_power, plot_scenarios, plot_sensitivity
+from ..plots import plot_effect, plot_forest, plot_power, plot_scenarios, plot_sensitivity, plot_survival
 from ..records.fit_record import record_of
 from ..text.messages import InputError
 from ..text.output_files import check_destination, write_whole
@@ -183,6 +183,7 @@ def _render_trial(result: TrialResult) -> str:
         context=result.effect.context,
         data_and_method=rows | page.facts,
         picture=_picture(plot_effect, result.effect, 1.6),
+        survival=result.effect.context.survival and _picture(plot_survival, result.effect, 3.6),
         versions=versions(),
     )
 

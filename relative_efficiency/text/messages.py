@@ -32,6 +32,8 @@ def setting(name: str, value: object) -> str:
     """Mention a parameter with its value, as in ``horizon=365``."""
     if isinstance(value, str):
         return _mark(Mention(name, f"{name}={value!r}", repr(value)[1:-1]))
+    if value is True:
+        return _mark(Mention(name, f"{name}=True", ""))
     shown = f"{value:.10g}" if isinstance(value, float) else str(value)
     return _mark(Mention(name, f"{name}={shown}", "none" if value is None else shown))
 

@@ -21,6 +21,7 @@ from scipy.optimize import brentq
 from ..core.arrays import Array
 from ..core.prognosis import Prognosis
 from ..core.two_arms import IN_FULL, ByArm
+from ..inputs.trial_censoring import Recruitment
 from ..text.figures import told_apart
 from ..text.messages import InputError, named
 from ..text.notes import Notes
@@ -82,8 +83,16 @@ class Alternative(ABC):
     """A family of treated arms, indexed by a shift that is 0 under the null."""
 
     past = PastTrial()
-    # Whether the test's power depends on the number of events, and not of patients.
-    event_driven = False
+
+    @property
+    def event_driven(self) -> Recruitment | None:
+        """For a trial that stops at a number of events, its recruitment. Its sampler then sets no end."""
+        return None
+
+    @property
+    def unadjusted_slopes(self) -> int:
+        """The degrees of freedom that even the unadjusted analysis spends, as on strata."""
+        return 0
 
     @abstractmethod
     def effect(self, shift: float) -> float:
@@ -117,6 +126,12 @@ class Alternative(ABC):
         """Each approximation to the test against ``boundary``. A plan takes the least favourable."""
         distance = self.distance(self.effect(shift), boundary)
         return (Signal(distance / float(np.sqrt(self.variance(shift, allocation)))),)
+
+    def adjusted_signals(
+        self, shift: float, boundary: float, allocation: float, test: str
+    ) -> tuple[Signal, ...]:
+        """The same for the adjusted analysis, before its gain."""
+        return self.signals(shift, boundary, allocation, test)
 
     def past_gain(self, strength: float) -> float:
         """The gain that a fit estimates: with no effect, or at the effect of the past trial."""

@@ -12,15 +12,16 @@ from ..exceptions import DataWarning, SeparationWarning
 from ..inputs.design_factors import Strata
 from ..text.messages import InputError, named, setting
 from ..text.notes import Notes
+from .batch import TrialBatch
 from .hypothesis import Hypothesis, side_of
 from .prespecified import Prespecified
 from .procedure import EffectFit, PointEstimate, Procedure
-from .treatment_effect import DISAGREEMENT, EffectEstimate, TreatmentEffect, TrialContext
+from .treatment_effect import DISAGREEMENT, EffectEstimate, TreatmentEffect, TrialContext, TrialNames
 from .trial_data import as_batch
 
 
 def analyse_trial(
-    trial: Prespecified, arms: Array, strata: Strata | None, notes: Notes, *, call: str
+    trial: Prespecified, arms: Array, strata: Strata | None, notes: Notes, *, call: str, names: TrialNames
 ) -> TreatmentEffect:
     notes[:] = [
         replace(note, warning=DataWarning) if note.topic == "changes the plan" else note for note in notes
@@ -38,7 +39,10 @@ def analyse_trial(
         strata=() if strata is None else tuple(strata.names),
         hypothesis=hypothesis,
     )
-    results = {"adjusted": _summarise(adjusted, hypothesis), "unadjusted": _summarise(unadjusted, hypothesis)}
+    results = {
+        "adjusted": _summarise(adjusted, hypothesis, procedure, batch),
+        "unadjusted": _summarise(unadjusted, hypothesis, procedure, batch),
+    }
     for name, result in results.items():
         if not result.agrees_with_interval(hypothesis):
             notes.add(f"In the {name} analysis, {DISAGREEMENT}")
@@ -47,7 +51,9 @@ def analyse_trial(
         unadjusted=results["unadjusted"],
         context=TrialContext(
             specification=as_run,
-            arm_values=_name_arm_values(procedure, adjusted.first()),
+            arm_values=procedure.arm_values(batch, adjusted.first())[0],
+            names=names,
+            survival=procedure.survival_by_arm(batch),
             randomised=_by_arm(np.ones(len(arms), dtype=bool), arms),
             missing=_by_arm(~trial.observed, arms),
             notes=tuple(notes),
@@ -122,7 +128,9 @@ def _with_side(hypothesis: Hypothesis, fit: EffectFit, notes: Notes) -> Hypothes
     return replace(hypothesis, direction=side)
 
 
-def _summarise(fit: EffectFit, hypothesis: Hypothesis) -> EffectEstimate:
+def _summarise(
+    fit: EffectFit, hypothesis: Hypothesis, procedure: Procedure, trial: TrialBatch
+) -> EffectEstimate:
     point, freedom = fit.first(), float(fit.freedom[0])
     statistic = float(fit.statistic(hypothesis.tested_value)[0])
     estimate, low, high = hypothesis.effect_at(
@@ -136,16 +144,9 @@ def _summarise(fit: EffectFit, hypothesis: Hypothesis) -> EffectEstimate:
         p_value=float(hypothesis.p_value(statistic, freedom)),
         statistic=statistic,
         degrees_of_freedom=freedom if np.isfinite(freedom) else None,
-        control=point.control,
-        treated=point.treated,
+        **procedure.arm_values(trial, point)[1]._asdict(),
         visits=_visit_table(point, hypothesis),
     )
-
-
-def _name_arm_values(procedure: Procedure, point: PointEstimate) -> str:
-    if point.arms_time is None:
-        return procedure.arm_quantity()
-    return f"{procedure.arm_quantity()} by time {point.arms_time:g}, which both arms reach"
 
 
 def _visit_table(point: PointEstimate, hypothesis: Hypothesis) -> pd.DataFrame | None:

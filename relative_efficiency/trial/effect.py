@@ -18,7 +18,7 @@ from .hypothesis import DIRECTIONS
 from .prespecified import Prespecified, final_estimator
 from .procedure import AnalysisOptions, Procedure, RiskTest
 from .specification import AdjustedColumns
-from .treatment_effect import TreatmentEffect
+from .treatment_effect import TreatmentEffect, TrialNames
 
 
 def estimate_effect(
@@ -134,6 +134,7 @@ class TrialInputs(NamedTuple):
     y: Any
     treated: Any
     strata: Any
+    names: TrialNames | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,7 +192,12 @@ def analyse_as_requested(
     if has_no_covariates(given.X):
         trial = replace(trial, specification=replace(trial.specification, adjusts_for=AdjustedColumns()))
     return analyse_trial(
-        request.applied_to(trial), arms, factors, notes, call=" ".join(repr(estimator).split())
+        request.applied_to(trial),
+        arms,
+        factors,
+        notes,
+        call=" ".join(repr(estimator).split()),
+        names=given.names or TrialNames.of(given.y, given.treated),
     )
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from ..text.references import Reference
 from .alternative import LARGEST_SHIFT
 from .batch import TrialBatch
 from .hypothesis import Hypothesis
+from .survival_by_arm import SurvivalByArm
 
 RiskTest = Literal["wald", "score"]
 FEWEST_IN_ARM = 3
@@ -71,6 +72,10 @@ class EffectFit(ABC):
     def statistic(self, boundary: float) -> Array:
         """The test statistic against this value, which is positive where the estimate is above it."""
 
+    def std_errors(self, boundary: float) -> Array:
+        """Each trial's standard error. Where that depends on the effect, it is taken at this value."""
+        raise NotImplementedError
+
     @abstractmethod
     def first(self) -> "PointEstimate":
         """The first trial's estimate."""
@@ -103,17 +108,13 @@ class EffectFit(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class PointEstimate:
-    """``by_visit`` is for repeated measures.
-
-    ``arms_time`` is when the arms' values are taken, where the data and not the estimand decide that.
-    """
+    """``by_visit`` is for repeated measures."""
 
     estimate: float
     std_error: float
     control: float | list[float]
     treated: float | list[float]
     by_visit: dict[str, ArmDifference] = field(default_factory=dict)
-    arms_time: float | None = None
 
 
 class WaldFit(EffectFit):
@@ -126,6 +127,9 @@ class WaldFit(EffectFit):
 
     def statistic(self, boundary: float) -> Array:
         return (self.estimate - boundary) / np.maximum(self.std_error, 1e-300)
+
+    def std_errors(self, boundary: float) -> Array:
+        return np.where(np.isnan(self.estimate), np.nan, self.std_error)
 
     def first(self) -> PointEstimate:
         control, treated = self.arm_values[0].tolist()
@@ -163,6 +167,16 @@ class Procedure(ABC):
         """Whether it adjusts by least squares, whatever the outcome."""
         return False
 
+    @property
+    def compares_within_strata(self) -> bool:
+        """Whether even the unadjusted analysis is stratified."""
+        return False
+
+    @property
+    def gain_grows_with_follow_up(self) -> bool:
+        """Whether an early look gains less, so that its information is not in proportion to its size."""
+        return False
+
     @abstractmethod
     def arm_quantity(self, unit: str | None = None) -> str:
         """What each arm's value is. ``unit`` is that of any time."""
@@ -184,12 +198,20 @@ class Procedure(ABC):
         """The works that :meth:`describe` cites."""
 
     @abstractmethod
-    def describe_unadjusted(self) -> str:
+    def describe_unadjusted(self, options: AnalysisOptions) -> str:
         """The analysis without covariates, as a noun phrase."""
 
     @abstractmethod
     def as_y(self, outcome: tuple[Array, ...]) -> pd.Series | pd.DataFrame:
         """One simulated trial's outcome, in the form that a user would give it."""
+
+    def arm_values(self, trial: TrialBatch, point: PointEstimate) -> tuple[str, ByArm[Any]]:
+        """What is given for each arm of a finished trial, and its values."""
+        return self.arm_quantity(), ByArm(point.control, point.treated)
+
+    def survival_by_arm(self, trial: TrialBatch) -> SurvivalByArm | None:
+        """For a censored outcome, the events and the curves of a finished trial."""
+        return None
 
     def check(self, trial: TrialBatch) -> None:
         """Refuse a trial that has no estimate, naming the cause."""

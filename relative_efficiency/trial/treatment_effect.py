@@ -1,17 +1,18 @@
 """A trial's result, in figures and in words."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..core.two_arms import ByArm
-from ..text.figures import as_number, as_percent, told_apart
+from ..text.figures import as_number, as_percent, in_series, told_apart
 from ..text.notes import Note, listing
 from ..text.page import Json, Page, Printable, percent_level
 from .hypothesis import Hypothesis
 from .specification import Specification
+from .survival_by_arm import SurvivalByArm
 
 _FIGURES = (
     "estimate",
@@ -58,12 +59,35 @@ class EffectEstimate:
         return {name: getattr(self, name) for name in _FIGURES} | {"visits": visits}
 
 
+class TrialNames(NamedTuple):
+    """What the user's data call the outcome and the arms."""
+
+    outcome: str
+    arms: ByArm[str]
+
+    @classmethod
+    def of(cls, y: object, treated: object) -> "TrialNames":
+        name, arm = (
+            getattr(part, "name", None) if isinstance(part, pd.Series) else None for part in (y, treated)
+        )
+        columns = (
+            list(y.columns)
+            if isinstance(y, pd.DataFrame)
+            else getattr(getattr(y, "dtype", None), "names", None)
+        )
+        outcome = in_series([*map(str, columns)]) if columns else "y" if name is None else str(name)
+        column = "treated" if arm is None else arm
+        return cls(outcome, ByArm(f"{column} is false or 0", f"{column} is true or 1"))
+
+
 @dataclass(frozen=True, kw_only=True)
 class TrialContext:
     """What was analysed, and how. ``arm_values`` names the quantity that is given for each arm."""
 
     specification: Specification
     arm_values: str
+    names: TrialNames
+    survival: SurvivalByArm | None
     randomised: ByArm[int]
     missing: ByArm[int]
     notes: tuple[Note, ...]
@@ -138,6 +162,10 @@ class TreatmentEffect(Printable, EffectEstimate):
             "direction": hypothesis.side,
             **vars(context.specification.options),
             "arm_values": context.arm_values,
+            "outcome": context.names.outcome,
+            "arm_labels": context.names.arms._asdict(),
+            "events": None if context.survival is None else context.survival.events._asdict(),
+            "kaplan_meier": None if context.survival is None else context.survival.curves(),
             "n_patients": sum(context.randomised),
             "randomised": context.randomised._asdict(),
             "missing_outcomes": context.missing._asdict(),
@@ -173,16 +201,24 @@ class TreatmentEffect(Printable, EffectEstimate):
             f"one-sided, for an effect {hypothesis.side}" if hypothesis.sides == 1 else "two-sided, against"
         )
         facts = {
+            "Outcome": context.names.outcome,
+            "Control": context.names.arms.control,
+            "Treatment": context.names.arms.treated,
             "Arms": f"{context.arm_values}: {control} on control, {treated} on treatment",
             "Patients": (
                 f"{context.randomised.control:,} on control, {context.randomised.treated:,} on treatment"
+            ),
+            **(
+                {}
+                if context.survival is None
+                else {"Events": "{:,} on control, {:,} on treatment".format(*context.survival.events)}
             ),
             "Test": f"{sides} {hypothesis.boundary:g}, at alpha {hypothesis.alpha:g}",
             "Efficiency": f"the adjusted variance is {self.relative_efficiency:.3f} of the unadjusted",
             "Covariates": listing(context.covariates, 30),
             **({"Strata": listing(context.specification.strata)} if context.specification.strata else {}),
             "Method": self.method,
-            "Unadjusted": procedure.describe_unadjusted(),
+            "Unadjusted": procedure.describe_unadjusted(context.specification.options),
         }
         return Page(
             f"Treatment effect: {context.specification.estimand}",

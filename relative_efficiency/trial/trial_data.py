@@ -75,10 +75,12 @@ def _strata_columns(strata: Strata | None, plan: Prespecified, notes: Notes) -> 
             )
         return np.empty((len(plan.observed), 0)), []
     strata.note_if_small(notes)
-    notes.add(
-        "The unadjusted analysis ignores the strata, so it is conservative if patients were randomised in "
-        "blocks within them."
-    )
+    if not plan.outcome.procedure.compares_within_strata:
+        notes.add(
+            "The unadjusted analysis ignores the strata, so it is conservative if patients were randomised "
+            "in "
+            "blocks within them."
+        )
     return strata.indicators()
 
 

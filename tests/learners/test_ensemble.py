@@ -1,3 +1,5 @@
+import sys
+
 import mord
 import numpy as np
 import pytest
@@ -92,6 +94,9 @@ def test_global_settings_do_not_matter_and_slow_fits_show_progress(monkeypatch, 
     X, y = samples.continuous(120)
     expected = figures(ensemble().fit(X, y, np.exp(X[:, 0] / 2)))
     monkeypatch.setattr(tasks, "SECONDS_BEFORE_PROGRESS", 0)
+    AverageTreatmentEffect(cv=3).fit(X, y)
+    assert not capsys.readouterr().err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     with config_context(transform_output="polars", enable_metadata_routing=True):
         assert figures(ensemble().fit(X, y, np.exp(X[:, 0] / 2))) == expected
     assert "Cross-fitting" in capsys.readouterr().err

@@ -14,6 +14,7 @@ from relative_efficiency import (
     estimate_effect,
 )
 from relative_efficiency.outcomes.counts.estimands import RateRatio
+from relative_efficiency.outcomes.log_rank.estimands import HazardRatio
 from relative_efficiency.outcomes.means.estimands import AverageTreatmentEffect
 from relative_efficiency.outcomes.repeated.estimands import RepeatedMeasures
 from tests import samples
@@ -89,3 +90,8 @@ def test_simulations_that_are_too_large_or_slow_say_so_first(command, csv, monke
     monkeypatch.setattr("relative_efficiency.planning.simulate._LONG_SECONDS", 0)
     with pytest.warns(RelativeEfficiencyWarning, match="will take about"):
         wide.simulate(500, trials=3)
+
+
+def test_a_hazard_ratios_margin_keeps_its_power_with_unequal_arms():
+    plan = samples.fitted(HazardRatio, n=1500, **WORKING).plan(1, margin=1.6, allocation=0.75)
+    assert plan.simulate(plan.n_adjusted, trials=4000).power == approx(0.9, abs=0.016)

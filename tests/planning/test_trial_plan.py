@@ -116,10 +116,12 @@ def test_a_margin_is_a_distance_like_any_other():
     )
 
 
-def test_with_no_gain_the_plan_says_so_and_keeps_the_unadjusted_size():
+def test_with_no_gain_the_plan_says_so_and_takes_no_saving():
     X, y = samples.continuous(truth=1.0)
     plan = AverageTreatmentEffect().fit(pd.DataFrame(X), y).plan(0.3)
-    assert plan.n_recommended == plan.n_unadjusted and "No saving is established" in str(plan)
+    assert plan.n_recommended == max(
+        plan.n_unadjusted, plan.n_adjusted
+    ) and "No saving is established" in str(plan)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Whole real trials, against RobinCar2, survRM2 and drord."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -88,4 +90,24 @@ def test_drord(data, kind, expected):
     assert found.unadjusted.estimate == approx(expected[0], rel=1e-5)
     assert found.estimate == approx(expected[1], abs=5e-4) and found.std_error == approx(
         expected[2], rel=0.05
+    )
+
+
+def test_the_colon_trial_with_strata(data):
+    table = pd.read_csv(data / "colon_death.csv").query("rx != 'Lev'")
+    y, treated = table[["time", "status"]].set_axis(["time", "event"], axis=1), table["rx"] != "Obs"
+    analyse = partial(
+        estimate_effect,
+        HazardRatio(**WORKING, stratified=True),
+        table[["age"]],
+        y,
+        treated,
+        strata=table[["node4", "surg"]],
+    )
+    plain, published = analyse().unadjusted, analyse(separate_slopes=True, small_sample=False)
+    assert [np.log(plain.estimate), plain.std_error, plain.p_value] == approx(
+        [-0.3691373, 0.1200976, 0.00200037], rel=1e-5
+    )
+    assert [np.log(published.estimate), published.std_error, published.statistic] == approx(
+        [-0.369972, 0.120028, -3.100830], rel=1e-5
     )

@@ -80,8 +80,7 @@ class HorizonContrast(TimeToEvent):
 
     def analyse(self, trials: TrialBatch, options: AnalysisOptions) -> WaldFit:
         trials = trials.keep(trials.weights > 0)
-        time, event = self._as_seen(*trials.outcome)
-        event &= trials.weights > 0
+        time, event = self.as_seen(trials)
         columns = trials.columns(options.separate_slopes)
         leverage = arm_leverages(columns, trials.arms, trials.weights)
         multipliers = residual_multipliers(trials, leverage, options.small_sample)
@@ -116,7 +115,7 @@ class HorizonContrast(TimeToEvent):
                     f"is {trial.outcome[0][0, rows].max():.10g}. Choose an earlier horizon, in the unit of "
                     "the data's time."
                 )
-        events = self._as_seen(*trial.outcome)[1][0]
+        events = self.as_seen(trial)[1][0]
         if not events.any():
             raise InputError(
                 f"There is no event before {setting('horizon', self.horizon)}. Check the event codes."
@@ -127,7 +126,7 @@ class HorizonContrast(TimeToEvent):
     def note_data(
         self, trial: TrialBatch, specified: AnalysisOptions, factors: list[Labelled], notes: Notes
     ) -> None:
-        time, event = self._as_seen(*trial.outcome)
+        time, event = self.as_seen(trial)
         note_few_events(trial.arms[0] @ event[0], "events", "", notes)
         if not self.in_time:
             followed = trial.arms[0] @ ((time >= self.horizon) & ~event)[0]
@@ -153,7 +152,7 @@ class HorizonContrast(TimeToEvent):
     def sources(self, options: AnalysisOptions) -> list[Reference]:
         return [LI_LI_LUEDTKE]
 
-    def describe_unadjusted(self) -> str:
+    def describe_unadjusted(self, options: AnalysisOptions) -> str:
         return "the same contrast of the arms' Kaplan-Meier curves"
 
     def _reaches(self, trials: TrialBatch) -> Array:
@@ -162,8 +161,9 @@ class HorizonContrast(TimeToEvent):
         last, last_censored = ((trials.arms * (time * kind)[:, None]).max(axis=2) for kind in (1, ~event))
         return (last >= self.horizon) | (last > last_censored)
 
-    def _as_seen(self, time: Array, event: Array) -> tuple[Array, Array]:
-        time, event = np.minimum(time, self.horizon), event & (time <= self.horizon)
+    def as_seen(self, trials: TrialBatch) -> tuple[Array, Array]:
+        time, event = trials.outcome
+        time, event = np.minimum(time, self.horizon), event & (time <= self.horizon) & (trials.weights > 0)
         if self.visits is None:
             return time, event
         before, after = surrounding_visits(time, self.visits)

@@ -120,7 +120,7 @@ class SurvivalEstimator(RelativeEfficiencyEstimator):
 
     def _trials(self, sample: Sample) -> Trials:
         raise InputError(
-            "The double bootstrap is proven for working models of uncensored outcomes only. "
+            "The double bootstrap is proven for working models only, and of uncensored outcomes. "
             f"Use {setting('ci', 'wald')} or "
             f"'union-with-one'{named('Python only', ', or give your own estimators to CustomEstimand')}."
         )

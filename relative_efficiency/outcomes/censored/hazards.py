@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 from numpy.random import Generator
 
-from ...core.arrays import Array, thresholds_below
+from ...core.arrays import Array, falling, thresholds_below
 from ...core.prognosis import Prognosis
 from ...exceptions import CensoringWarning
 from ...inputs.parameters import Censoring
-from ...inputs.trial_censoring import TrialCensoring, describe_censoring
-from ...text.figures import as_percent, at_time, told_apart, with_unit
+from ...inputs.trial_censoring import Recruitment, TrialCensoring, describe_censoring
+from ...text.figures import as_percent, at_time, told_apart
 from ...text.messages import named
 from ...text.notes import Notes
 from ...text.parameter_checks import check_number
@@ -34,9 +34,7 @@ class CensoredAlternative(Alternative):
     past: PastTrial = PastTrial()
 
     def curve(self, shift: float) -> Array:
-        # The doubly robust curve can rise slightly in places, which a power would magnify.
-        falling = np.maximum.accumulate(np.minimum(self.control.survival, 1)[::-1])[::-1]
-        return falling ** np.exp(shift)
+        return falling(self.control.survival) ** np.exp(shift)
 
     def risk(self, shift: float) -> float:
         return float(1 - self.curve(shift)[-1])
@@ -118,15 +116,13 @@ class CensoredAlternative(Alternative):
             return "No patient is assumed to be censored before that time."
         if not isinstance(self.censoring, TrialCensoring):
             return f"Censoring follows {describe_censoring(self.censoring)}, so that {lost}."
-        sentences, censoring = [], self.censoring
-        if censoring.accrual:
-            sentences.append(f"Patients enter evenly over {with_unit(f'{censoring.accrual:g}', unit)}.")
-        if censoring.follow_up is not None:
-            after = with_unit(f"{censoring.follow_up:g}", unit or "units of time")
-            sentences.append(f"Follow-up ends {after} after the last patient enters.")
-        per = unit.removesuffix("s") if unit else "unit of time"
-        loss = f"The hazard of loss to follow-up is {censoring.dropout_rate:.4g} per {per}, so that {lost}."
-        return " ".join([*sentences, loss if censoring.dropout_rate else "No loss to follow-up is assumed."])
+        rate, per = self.censoring.dropout_rate, unit.removesuffix("s") if unit else "unit of time"
+        recruitment = Recruitment.of(self.censoring)
+        schedule = (
+            "" if recruitment is None else f"{recruitment.schedule(unit, self.event_driven is not None)} "
+        )
+        loss = f"The hazard of loss to follow-up is {rate:.4g} per {per}, so that {lost}."
+        return schedule + (loss if rate else "No loss to follow-up is assumed.")
 
     def note_design(self, shift: float, allocation: float, notes: Notes) -> None:
         if self._lost_in_both(shift, allocation) > 0.5:
@@ -155,10 +151,19 @@ class SurvivalDraws:
     times: Array
     uncensored: Array
     horizon: float
+    # Each external patient's stratum, where `log_cumulative_hazard` has two rows for each.
+    strata: Array | None = None
+    # Set where only dropout censors, since the trial ends at a number of events.
+    open_ended: Recruitment | None = None
 
     def __call__(self, rng: Generator, rows: Array, treated: Array) -> tuple[Array, Array]:
         latent = np.log(rng.standard_exponential(rows.shape)) - self.predictor[rows]
-        cell = thresholds_below(self.log_cumulative_hazard, latent, treated)
+        group = treated if self.strata is None else 2 * self.strata[rows] + treated
+        cell = thresholds_below(self.log_cumulative_hazard, latent, group)
+        if self.open_ended is not None:
+            time = np.append(self.times, np.inf)[cell]
+            lost = np.minimum(self.open_ended.times_to_dropout(rng, rows.shape), self.times[-1])
+            return np.minimum(time, lost), time <= lost
         cells_followed = np.searchsorted(-self.uncensored, -rng.random(rows.shape))
         event = cell < cells_followed
         last_seen = np.concatenate([self.times[:1] / 2, self.times[:-1], [self.horizon]])

@@ -70,7 +70,7 @@ class RatioOfRates(Procedure):
     def sources(self, options: AnalysisOptions) -> list[Reference]:
         return [YE_BANNICK_YI_SHAO]
 
-    def describe_unadjusted(self) -> str:
+    def describe_unadjusted(self, options: AnalysisOptions) -> str:
         return "the ratio of the arms' crude rates, with a robust standard error"
 
     def as_y(self, outcome: tuple[Array, ...]) -> pd.DataFrame:

@@ -124,7 +124,14 @@ class RateShift(Alternative):
     def in_words(self, shift: float | None, *, allocation: float, test: str, unit: str | None) -> ArmsInWords:
         per = unit.removesuffix("s") if unit else "unit of time"
         treated = "" if shift is None else f" and {as_number(self.arm(shift))} on treatment"
-        times = "" if self.recruitment is None else f" {self.recruitment.in_words(unit)}"
+        times = (
+            ""
+            if self.recruitment is None
+            else (
+                f" {self.recruitment.schedule(unit)} The hazard of loss to follow-up is "
+                f"{self.recruitment.dropout_rate:.4g} per {per}."
+            )
+        )
         return ArmsInWords(
             summary=(
                 f"{both_arms('rate', self, shift, as_number)}, over a follow-up of {self.follow_up:.4g}; "

@@ -170,7 +170,7 @@ class LevelContrast(Procedure):
     def sources(self, options: AnalysisOptions) -> list[Reference]:
         return [YE_BANNICK_YI_SHAO, *[FARRINGTON_MANNING] * (options.test == "score")]
 
-    def describe_unadjusted(self) -> str:
+    def describe_unadjusted(self, options: AnalysisOptions) -> str:
         return (
             f"the same contrast of the arms' observed {'risks' if len(self.labels) == 2 else 'distributions'}"
         )

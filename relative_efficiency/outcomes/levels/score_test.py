@@ -41,6 +41,9 @@ class ScoreTestFit(EffectFit):
         statistic = np.sign(slope) * null.departure(self.risks) / np.sqrt(variance)
         return np.where(np.isfinite(self.estimate), statistic, np.nan)
 
+    def std_errors(self, boundary: float) -> Array:
+        return self.wald.std_errors(boundary)
+
     def first(self) -> PointEstimate:
         return replace(self.wald.first(), estimate=float(self.estimate[0]))
 

@@ -1,33 +1,28 @@
-"""The covariate-adjusted log-rank test, and the marginal hazard ratio (Ye, Shao and Yi, 2024).
+"""The log-rank test and the hazard ratio of a finished trial, with or without strata."""
 
-At a log hazard ratio b, let e(t) be the treated share of the risk set weighted by ``exp(b A)``, and M_i a
-patient's martingale from Breslow's hazard. The patient's derived outcome is::
-
-    O_i = integral k(t) dM_i(t),    k = 1 - e if treated, and e if not
-
-The score is the treated patients' sum of O less the controls'. Adjustment regresses O on the covariates.
-"""
-
-from abc import abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import expit, logit
 
 from ...core.arrays import Array
-from ...core.models.cox import RiskSets
 from ...core.risk_sets import OrderedFollowUp
+from ...core.two_arms import ByArm
+from ...exceptions import IntervalWarning
+from ...inputs.design_factors import Labelled, absent_labels
 from ...text.figures import at_time, round_down
-from ...text.messages import named
+from ...text.messages import InputError, named, setting
+from ...text.notes import Notes, counted, listing
 from ...text.references import YE_SHAO_YI, Reference
 from ...trial.batch import TrialBatch
 from ...trial.procedure import AnalysisOptions, EffectFit, PointEstimate, refuse_arm_with_no_events
-from ...trial.standardisation import reference_freedom
+from ...trial.survival_by_arm import kaplan_meier
 from ..censored.time_to_event import TimeToEvent
-from .arm_regression import ArmRegression
+from .partial_likelihood import PartialLikelihood
+from .score_tests import ClassicalFit, PublishedFit, RegressionFit
+
+# Efron's method is too coarse where more than this share of those at risk fail at one time.
+_COARSE_TIES = 0.3
 
 
 @dataclass(frozen=True)
@@ -35,6 +30,7 @@ class LogRankTest(TimeToEvent):
     """Follow-up past any ``horizon`` is censored there."""
 
     horizon: float | None = None
+    stratified: bool = False
 
     @property
     def is_ratio(self) -> bool:
@@ -44,33 +40,108 @@ class LogRankTest(TimeToEvent):
     def is_linear(self) -> bool:
         return True
 
+    @property
+    def compares_within_strata(self) -> bool:
+        return self.stratified
+
+    @property
+    def gain_grows_with_follow_up(self) -> bool:
+        return True
+
     def arm_quantity(self, unit: str | None = None) -> str:
         return "Kaplan-Meier risk"
 
+    def name_effect(self, unit: str | None) -> str:
+        return "hazard ratio within strata" if self.stratified else "hazard ratio"
+
     def analyse(self, trials: TrialBatch, options: AnalysisOptions) -> EffectFit:
-        kind = _RegressionFit if options.small_sample else _PublishedFit
-        return kind(trials, *self._cut(trials), options)
+        trials = self._informative(trials)
+        sets = OrderedFollowUp(*self.as_seen(trials), trials.strata)
+        likelihood = PartialLikelihood(sets, trials.arms, efron=options.small_sample)
+        if not trials.design.shape[1]:
+            return ClassicalFit(trials, likelihood, options)
+        return (RegressionFit if options.small_sample else PublishedFit)(trials, likelihood, options)
+
+    def arm_values(self, trial: TrialBatch, point: PointEstimate) -> tuple[str, ByArm[Any]]:
+        time, event = (part[0] for part in self.as_seen(trial))
+        arms = trial.arms[0] * trial.weights[0] > 0
+        last = round_down(min(time[rows].max() for rows in arms))
+        risks = ByArm(
+            *(1 - float(kaplan_meier(time[rows], event[rows], np.array([last]))[0]) for rows in arms)
+        )
+        return f"{self.arm_quantity()} by time {last:g}, which both arms reach", risks
 
     def check(self, trial: TrialBatch) -> None:
-        refuse_arm_with_no_events(
-            self._cut(trial)[1][0],
-            trial,
-            f"{named('RiskDifference')} or {named('RestrictedMeanSurvivalTime')}",
-        )
+        if self.stratified and trial.strata is None:
+            raise InputError(
+                f"{setting('stratified', True)} needs {named('strata')}. Give the factors of the "
+                "randomisation."
+            )
+        difference = f"{named('RiskDifference')} or {named('RestrictedMeanSurvivalTime')}"
+        refuse_arm_with_no_events(self.as_seen(trial)[1][0], trial, difference)
+        if not self._informative(trial).weights.any():
+            raise InputError(
+                f"No stratum has both arms and an event. Merge the {named('strata')}, or use fewer."
+            )
+
+    def note_data(
+        self, trial: TrialBatch, specified: AnalysisOptions, factors: list[Labelled], notes: Notes
+    ) -> None:
+        kept = self._informative(trial).weights[0] > 0
+        if self.stratified and (unused := absent_labels(factors[:1], kept)):
+            notes.add(
+                f"These strata had one arm or no events: {listing(unused)}. Their "
+                f"{counted(int((trial.weights[0] > 0).sum() - kept.sum()), 'patient')} add nothing to the "
+                "test or the estimate."
+            )
+        sets = OrderedFollowUp(*self.as_seen(trial))
+        others_failing = (sets.tied_events - 1) / np.maximum(sets.at_risk(sets.ordered(trial.weights)) - 1, 1)
+        share = float(others_failing[sets.event > 0].mean())
+        if share > _COARSE_TIES or (share > _COARSE_TIES / 3 and not specified.small_sample):
+            method = (
+                "even Efron's method"
+                if specified.small_sample
+                else "Breslow's method, which the published form uses,"
+            )
+            notes.add(
+                f"The times are coarse: on average {share:.0%} of those at risk fail together. With so many "
+                "ties, "
+                f"{method} pulls the hazard ratio towards 1, and a test against a margin rejects too often. "
+                "The "
+                f"test of no effect stays valid. Consider {named('RiskDifference')} or "
+                f"{named('RestrictedMeanSurvivalTime')}.",
+                IntervalWarning,
+            )
 
     def describe(self, columns: str, options: AnalysisOptions, unit: str | None) -> str:
-        test = (
-            "The covariate-adjusted log-rank test and marginal hazard ratio (Ye, Shao and Yi, 2024): each "
-            f"patient's martingale residual is regressed by least squares on the arm and {columns}, with "
-            f"{options.slopes_in_words}."
+        model = (
+            "a Cox model of the arm "
+            f"alone{', stratified by the joint levels of the strata' * self.stratified}"
         )
         if options.small_sample:
-            test += (
-                " The arm's coefficient is tested with the HC3 variance and a t distribution, and the "
-                "interval holds the ratios that this test does not reject."
+            test = (
+                f"A modification of the covariate-adjusted log-rank test of {YE_SHAO_YI}. At the hazard "
+                "ratio under "
+                f"test, each patient has a score residual from {model}, with Efron's method for ties. It is "
+                "divided by the "
+                "patient's arm (1 if treated, else 0) less the treated share, and regressed by least "
+                "squares on "
+                f"the arm and {columns}, with {options.slopes_in_words}. The arm's coefficient is tested "
+                "with the "
+                "HC3 variance and a t distribution on the residual degrees of freedom. The estimate is the "
+                "ratio at "
+                "which that coefficient is 0, and the interval holds the ratios that the test does not "
+                "reject."
             )
         else:
-            test += " Inference uses the published large-sample variance."
+            test = (
+                f"{'The' if options.separate_slopes else 'A modification of the'} covariate-adjusted "
+                f"log-rank test of {YE_SHAO_YI}, with its large-sample variance. The "
+                "score "
+                f"residuals of {model}, with Breslow's method for ties, are regressed on {columns}, with "
+                f"{options.slopes_in_words}."
+            )
+        test += " A stratum with one arm or no events is left out." * self.stratified
         return test + (
             "" if self.horizon is None else f" Follow-up is censored at {at_time(self.horizon, unit)}."
         )
@@ -78,156 +149,29 @@ class LogRankTest(TimeToEvent):
     def sources(self, options: AnalysisOptions) -> list[Reference]:
         return [YE_SHAO_YI]
 
-    def describe_unadjusted(self) -> str:
-        return "the log-rank test, with the hazard ratio of a Cox model on the arm alone"
+    def describe_unadjusted(self, options: AnalysisOptions) -> str:
+        return (
+            f"the {'stratified ' * self.stratified}log-rank test, with the hazard ratio and Wald's interval "
+            "from a Cox model of the "
+            f"arm alone ({'Efron' if options.small_sample else 'Breslow'}'s method for ties). Against a "
+            "margin, the test is Wald's"
+        )
 
-    def _cut(self, trials: TrialBatch) -> tuple[Array, Array]:
+    def as_seen(self, trials: TrialBatch) -> tuple[Array, Array]:
         time, event = trials.outcome
+        event = event & (trials.weights > 0)
         return (
             (time, event)
             if self.horizon is None
             else (np.minimum(time, self.horizon), event & (time <= self.horizon))
         )
 
-
-class _ScoreFit(EffectFit):
-    """What the two forms of the test share. ``arm`` is in order of time, and the regression is not."""
-
-    def __init__(self, trials: TrialBatch, time: Array, event: Array, options: AnalysisOptions) -> None:
-        self.trials, self.time, self.event = trials, time, event
-        self.sets = OrderedFollowUp(time, event)
-        self.arm = self.sets.ordered(trials.treated)
-        self.at_risk = self.sets.at_risk(1 - self.arm), self.sets.at_risk(self.arm)
-        self.share = trials.treated.mean(axis=1, keepdims=True)
-        self.regression = ArmRegression(trials, options.separate_slopes)
-        self.freedom = reference_freedom(trials, options)
-        # Each arm needs an event, and someone must outlast one.
-        outlasted = np.where(event, time, np.inf).min(axis=1) < np.where(
-            event, time, np.nextafter(time, np.inf)
-        ).max(axis=1)
-        self.estimable = ((trials.arms * event[:, None]).sum(axis=2) > 0).all(axis=1) & outlasted
-
-    @abstractmethod
-    def _estimate(self) -> tuple[float, float]:
-        """The first trial's log hazard ratio and its standard error."""
-
-    def first(self) -> PointEstimate:
-        return self._first
-
-    @cached_property
-    def _first(self) -> PointEstimate:
-        estimate, std_error = self._estimate()
-        arms = self.trials.arms[0] == 1
-        last = round_down(min(self.time[0, rows].max() for rows in arms))
-        control, treated = (kaplan_meier_risk(self.time[0, rows], self.event[0, rows], last) for rows in arms)
-        return PointEstimate(
-            estimate=estimate, std_error=std_error, control=control, treated=treated, arms_time=float(last)
-        )
-
-    def _risk_sets(self, log_ratio: float) -> tuple[Array, Array]:
-        """e at each patient's time, and the step of Breslow's hazard from that patient's event."""
-        treated = np.exp(log_ratio) * self.at_risk[1]
-        everyone = treated + self.at_risk[0]
-        return treated / everyone, self.sets.event / everyone
-
-    def _derived(self, log_ratio: float, treated_share: Array, steps: Array) -> Array:
-        """O, with the patients in their first order."""
-        sets, share = self.sets, treated_share
-        if_treated = (1 - share) * sets.event - np.exp(log_ratio) * sets.up_to((1 - share) * steps)
-        if_control = share * sets.event - sets.up_to(share * steps)
-        return sets.as_given(np.where(self.arm == 1, if_treated, if_control))
-
-
-class _RegressionFit(_ScoreFit):
-    """The arm's coefficient in the regression of ``O / (1 - pi)`` or ``O / pi``, with its HC3 variance.
-
-    e is taken from the model, which leaves the score as it is. At a ratio of 1 it is then pi, and the
-    outcome is the martingale residual from the pooled Nelson-Aalen curve.
-    """
-
-    def statistic(self, boundary: float) -> Array:
-        outcome = self._outcome(boundary)
-        statistic = self.regression.coefficient(outcome) / np.maximum(
-            self.regression.std_error(outcome), 1e-300
-        )
-        return np.where(self.estimable, statistic, np.nan)
-
-    def _estimate(self) -> tuple[float, float]:
-        def coefficient(log_ratio: float) -> float:
-            return float(self.regression.coefficient(self._outcome(log_ratio))[0])
-
-        estimate = _root(coefficient)
-        if np.isnan(estimate):
-            return estimate, estimate
-        # The coefficient falls with the log ratio at the rate of Cox's information, over N pi (1 - pi).
-        share = self._risk_sets(estimate)[0]
-        slope = (self.sets.event * share * (1 - share)).mean() / (self.share * (1 - self.share))[0, 0]
-        return estimate, float(self.regression.std_error(self._outcome(estimate))[0] / slope)
-
-    def _outcome(self, log_ratio: float) -> Array:
-        steps = self._risk_sets(log_ratio)[1]
-        # The log odds of e(t) = pi exp(b) S_1(t) / (pi exp(b) S_1(t) + (1 - pi) S_0(t)).
-        log_odds = logit(self.share) + log_ratio - np.expm1(log_ratio) * self.sets.before(steps)
-        derived = self._derived(log_ratio, expit(log_odds), steps)
-        return derived / np.where(self.trials.treated == 1, 1 - self.share, self.share)
-
-
-class _PublishedFit(_ScoreFit):
-    """With beta_a the slopes of O in arm a, x centred and V the score's own variance, for one patient::
-
-    score    = mean(A (O - x'beta_1) - (1 - A) (O - x'beta_0))
-    variance = V - pi (1 - pi) Var(x'(beta_0 + beta_1))
-    """
-
-    def statistic(self, boundary: float) -> Array:
-        score, variance, _ = self._score(boundary, self._adjustment(boundary))
-        return np.where(
-            self.estimable & (variance > 0),
-            score / np.sqrt(np.maximum(variance, 1e-300) / self.arm.shape[1]),
-            np.nan,
-        )
-
-    def limits(self, tail: float) -> tuple[float, float]:
-        half = float(self.critical(tail)[0]) * self.first().std_error
-        return self.first().estimate - half, self.first().estimate + half
-
-    def _estimate(self) -> tuple[float, float]:
-        # The slopes are those at the unadjusted estimate.
-        plain = _root(lambda value: float(self._score(value, (0.0, 0.0))[0][0]))
-        if np.isnan(plain):
-            return plain, plain
-        adjustment = self._adjustment(plain)
-        estimate = _root(lambda value: float(self._score(value, adjustment)[0][0]))
-        _, variance, information = self._score(estimate, adjustment, allow_for_ties=False)
-        return estimate, float(np.sqrt(max(variance[0], 0) / self.arm.shape[1]) / information[0])
-
-    def _adjustment(self, log_ratio: float) -> tuple[Array, Array]:
-        """What adjustment takes from the score, and from its variance."""
-        control, treated = self.regression.centred_predictions(
-            self._derived(log_ratio, *self._risk_sets(log_ratio))
-        )
-        imbalance = np.where(self.trials.treated == 1, treated, -control).mean(axis=1)
-        return imbalance, (self.share * (1 - self.share))[:, 0] * (control + treated).var(axis=1, ddof=1)
-
-    def _score(
-        self, log_ratio: float, adjustment: tuple[Array | float, Array | float], allow_for_ties: bool = True
-    ) -> tuple[Array, Array, Array]:
-        share, event = self._risk_sets(log_ratio)[0], self.sets.event
-        information = variance = event * share * (1 - share)
-        if allow_for_ties and log_ratio == 0:
-            everyone, tied = sum(self.at_risk), self.sets.up_to(event) - self.sets.before(event)
-            variance = information * (everyone - tied) / np.maximum(everyone - 1, 1)
-        score = (event * (self.arm - share)).mean(axis=1)
-        return score - adjustment[0], variance.mean(axis=1) - adjustment[1], information.mean(axis=1)
-
-
-def _root(falling: Callable[[float], float]) -> float:
-    for reach in (1.0, 3.0, 8.0):
-        if falling(-reach) > 0 > falling(reach):
-            return brentq(falling, -reach, reach, xtol=1e-10)
-    return np.nan
-
-
-def kaplan_meier_risk(time: Array, event: Array, horizon: float) -> float:
-    curve = RiskSets(time, event & (time <= horizon), np.ones(len(time))).kaplan_meier()
-    return float(1 - curve[-1]) if len(curve) else 0.0
+    def _informative(self, trials: TrialBatch) -> TrialBatch:
+        """Without the patients who have no outcome, or whose stratum has one arm or no events."""
+        kept = trials.weights > 0
+        if not self.stratified or trials.strata is None:
+            return replace(trials, strata=None).keep(kept)
+        cells = np.arange(len(trials))[:, None] * (trials.strata.max() + 1) + trials.strata
+        for needed in (*(trials.arms * kept[:, None]).transpose(1, 0, 2), self.as_seen(trials)[1]):
+            kept = kept & (np.bincount(cells.ravel(), needed.ravel())[cells] > 0)
+        return trials.keep(kept)

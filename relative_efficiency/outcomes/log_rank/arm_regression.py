@@ -19,6 +19,8 @@ class ArmRegression:
         self.averaging = self.arms / np.maximum(self.arms.sum(axis=2, keepdims=True), 1)
         arm_means = design @ self.averaging.mT
         self.centred = design - arm_means @ self.arms
+        if trials.present is not None:
+            self.centred *= trials.present[:, None]
         inverse = np.linalg.inv(self.centred @ self.centred.mT + _RIDGE * np.eye(design.shape[1]))
         self.to_slopes = inverse @ self.centred
         imbalance = (arm_means[:, :, 1] - arm_means[:, :, 0])[:, None]
@@ -34,15 +36,16 @@ class ArmRegression:
         variance = ((self.inflated_contrast * (outcome - fitted[:, 0])) ** 2).sum(axis=1)
         if self.separate_slopes:
             # The effect is then an average over the patients, whose covariates are a sample too.
-            control, treated = self.centred_predictions(outcome)
-            variance += (treated - control).var(axis=1) / outcome.shape[1]
+            control, treated = self._centred_predictions(outcome)
+            effects = treated - control
+            variance += self.trials.mean(effects**2)[:, 0] / np.maximum(self.trials.sizes, 1)
         return np.sqrt(variance)
 
-    def centred_predictions(self, outcome: Array) -> tuple[Array, Array]:
+    def _centred_predictions(self, outcome: Array) -> tuple[Array, Array]:
         """``x'beta_a`` for every patient with x centred, under control and under treatment."""
         slopes = self._slopes(outcome)
         control, treated = ((slopes @ self.trials.columns(self.separate_slopes, arm))[:, 0] for arm in (0, 1))
-        return control - control.mean(axis=1, keepdims=True), treated - treated.mean(axis=1, keepdims=True)
+        return control - self.trials.mean(control), treated - self.trials.mean(treated)
 
     def _slopes(self, outcome: Array) -> Array:
         return (self.to_slopes @ outcome[:, :, None]).mT

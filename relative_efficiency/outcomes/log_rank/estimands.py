@@ -5,6 +5,7 @@ import numpy as np
 from ...base import RelativeEfficiencyEstimator
 from ...exceptions import CensoringWarning
 from ...inference.choice import StrategyChoice
+from ...inference.strategy import ConfidenceStrategy
 from ...inputs.follow_up import read_follow_up
 from ...inputs.parameters import (
     Adjustment,
@@ -15,10 +16,12 @@ from ...inputs.parameters import (
     Seed,
 )
 from ...inputs.sample import Sample
+from ...inputs.trial_censoring import Recruitment
 from ...learners.choice import check_adjustment
 from ...records.outcome_fit import OutcomeFit
-from ...text.messages import named, setting
+from ...text.messages import InputError, named, setting
 from ...text.notes import Notes
+from ...text.parameter_checks import check_choice
 from ...trial.procedure import Procedure, TrialOutcome
 from ..censored.models import CensoredModels
 from ..censored.reading import check_horizon
@@ -32,8 +35,8 @@ class HazardRatio(RelativeEfficiencyEstimator):
 
     The effect is :math:`\theta` in :math:`S_1(t) = S_0(t)^\theta`, so no effect is 1. It is **not** the
     coefficient of a Cox model with covariates. With g a patient's martingale residual in the trial,
-    :math:`\phi = 1 - var\{E(g \mid W)\} / var(g)`. The adjusted test is that of Ye, Shao and Yi (2024). y is
-    a frame with the columns ``time`` and ``event``, or scikit-survival's structured array.
+    :math:`\phi = 1 - var\{E(g \mid W)\} / var(g)`. The adjusted test modifies that of Ye, Shao and Yi (2024).
+    y is a frame with the columns ``time`` and ``event``, or scikit-survival's structured array.
 
     Parameters
     ----------
@@ -41,7 +44,10 @@ class HazardRatio(RelativeEfficiencyEstimator):
         Predict g by the learner's survival curves, or by least squares.
     horizon : float, optional
         The longest that the trial follows anyone. By default the end of a :class:`TrialCensoring` that has
-        a ``follow_up``.
+        a ``follow_up``. With that, an ``accrual`` and no horizon, the trial is event-driven.
+    stratified : bool, default False
+        Use the log-rank test stratified by ``strata``, which ``fit`` and the analysis then need. The effect
+        is the hazard ratio within strata, and the unadjusted analysis is the stratified log-rank test.
     trial_censoring, censoring_learner : optional
         See :class:`RiskDifference`.
     learner, cv, ci, confidence_level, bias_correction, preprocess, random_state, n_jobs : optional
@@ -70,6 +76,7 @@ class HazardRatio(RelativeEfficiencyEstimator):
         *,
         adjustment: Adjustment = "full",
         horizon: float | None = None,
+        stratified: bool = False,
         trial_censoring: Censoring = None,
         censoring_learner: CensoringLearnerChoice = None,
         learner: LearnerChoice = None,
@@ -83,6 +90,7 @@ class HazardRatio(RelativeEfficiencyEstimator):
     ) -> None:
         self.adjustment = adjustment
         self.horizon = horizon
+        self.stratified = stratified
         self.trial_censoring = trial_censoring
         self.censoring_learner = censoring_learner
         self.learner = learner
@@ -95,11 +103,11 @@ class HazardRatio(RelativeEfficiencyEstimator):
         self.n_jobs = n_jobs
 
     def _estimand(self) -> str:
-        return "hazard ratio"
+        return "hazard ratio within strata" if self.stratified else "hazard ratio"
 
     def check_parameters(self) -> None:
         super().check_parameters()
-        check_adjustment(self.adjustment, self.learner)
+        self._check_trial_parameters()
         self._models().check()
 
     def _models(self) -> CensoredModels:
@@ -114,7 +122,9 @@ class HazardRatio(RelativeEfficiencyEstimator):
         )
 
     def _analyse(self, sample: Sample, seed: int, notes: Notes) -> OutcomeFit:
+        recruitment = Recruitment.of(self.trial_censoring)
         analysis = LogRankAnalysis(
+            recruitment=recruitment if recruitment and recruitment.accrual and self.horizon is None else None,
             models=self._models(),
             procedure=self._procedure(),
             working=self.adjustment == "working",
@@ -133,10 +143,13 @@ class HazardRatio(RelativeEfficiencyEstimator):
 
     def _check_trial_parameters(self) -> None:
         # A finished trial's follow-up is in its data, so it needs no horizon.
+        check_choice("stratified", self.stratified, (True, False))
         check_adjustment(self.adjustment, self.learner)
 
     def _procedure(self) -> LogRankTest:
-        return LogRankTest(None if self.horizon is None else check_horizon(self.horizon))
+        return LogRankTest(
+            None if self.horizon is None else check_horizon(self.horizon), bool(self.stratified)
+        )
 
     def _read_trial(self, sample: Sample, notes: Notes) -> TrialOutcome:
         return self._procedure().read(sample, notes)
@@ -155,3 +168,15 @@ class HazardRatio(RelativeEfficiencyEstimator):
 
     def _on_one_score(self) -> dict[str, object]:
         return {"adjustment": "working"}
+
+    def _check_design(self, sample: Sample, strategy: ConfidenceStrategy) -> None:
+        super()._check_design(sample, strategy)
+        if self.stratified and sample.strata is None:
+            raise InputError(
+                f"{setting('stratified', True)} needs {named('strata')}. Give the factors of the "
+                "randomisation."
+            )
+
+    def _cross_fitted(self, sample: Sample, seed: int, notes: Notes, **changes: object) -> OutcomeFit:
+        # The score is a function of the covariates alone.
+        return super()._cross_fitted(sample, seed, notes, stratified=False, **changes)

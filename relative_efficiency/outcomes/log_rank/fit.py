@@ -6,10 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from ...core.arrays import Array
+from ...core.prognosis import Prognosis
 from ...core.variance_ratio import Variances
 from ...inputs.follow_up import read_follow_up
 from ...inputs.sample import Sample
-from ...inputs.trial_censoring import TrialCensoring
+from ...inputs.trial_censoring import Recruitment, TrialCensoring
 from ...learners.choice import describe_correction, note_overfitting
 from ...learners.cross_fitting import CrossFit
 from ...learners.prognostic_score import PrognosticScore
@@ -31,11 +33,16 @@ from .predicted_residuals import (
     by_survival_model,
 )
 from .reading import read_external_follow_up
+from .stratified import WithinStrata
 from .variances import LogRank, explained_by_chance, log_rank_variances
 
 _MARGINAL_EFFECT = (
     "the marginal hazard ratio, tested by the covariate-adjusted log-rank test. It is not the coefficient "
     "of a Cox model with covariates"
+)
+_STRATIFIED_EFFECT = (
+    "the hazard ratio within strata. The unadjusted analysis is the stratified log-rank test, so the gain is "
+    "that of the covariates beyond the strata"
 )
 # The external data's follow-up is checked up to the time at which the trial still follows this share.
 _WELL_FOLLOWED = 0.25
@@ -47,6 +54,8 @@ class LogRankAnalysis:
     procedure: LogRankTest
     working: bool
     bias_correction: bool
+    # Set for an event-driven trial.
+    recruitment: Recruitment | None = None
 
     def analyse(self, sample: Sample, seed: int, notes: Notes) -> OutcomeFit:
         follow_up = read_external_follow_up(sample.y, self.models.horizon)
@@ -54,8 +63,24 @@ class LogRankAnalysis:
         fitted = self.models.fit_events(sample, follow_up, seed, notes)
         curves = LogRankCurves(patients, fitted, sample.weights)
         _refuse_no_events(curves.test)
-        predicted, variances = self._variances(curves, fitted, sample, notes)
+        residuals, influence = curves.over_time(
+            np.array([curves.test.residual_weights, curves.test.variance_influence_weights])
+        )
+        predicted = (
+            by_least_squares(residuals, fitted, sample, notes)
+            if self.working
+            else by_survival_model(curves, fitted, sample)
+        )
         alternative = self._alternative(curves, patients, fitted, sample)
+        if self.procedure.stratified:
+            within = WithinStrata(curves, sample, follow_up.cut(self.models.horizon).event)
+            variances, index = self._within_strata(within, predicted, alternative.prognosis.index)
+            alternative = alternative.within(
+                within.strata, Prognosis(index, sample.weights), sample.treated_share
+            )
+        else:
+            variances = self._variances(curves, residuals, influence, predicted, sample)
+        _refuse_negative(variances, self.models.horizon)
 
         if fitted.in_sample:
             note_overfitting(fitted.models[0], notes)
@@ -63,7 +88,7 @@ class LogRankAnalysis:
         alternative.note_design(0.0, 0.5, notes)
         described = self.models.describe(patients, 1 - curves.test.survival[-1], alternative.lost_share(0.0))
         facts = {
-            "effect": _MARGINAL_EFFECT,
+            "effect": _STRATIFIED_EFFECT if self.procedure.stratified else _MARGINAL_EFFECT,
             **described,
             "bias_correction": describe_correction(fitted, self.bias_correction, variances.optimism),
         }
@@ -95,31 +120,38 @@ class LogRankAnalysis:
             definition=(self.models.horizon, curves.test.trial),
         )
 
+    def _within_strata(
+        self, within: WithinStrata, predicted: PredictedResiduals, index: Array
+    ) -> tuple[Variances, Array]:
+        """The variances, and each patient's linear predictor less their stratum's mean."""
+        columns = predicted.values[:, None] if predicted.columns is None else predicted.columns
+        if not self.working:
+            # The trial adjusts for the model's score beside its terms.
+            columns = np.column_stack([columns, predicted.values])
+        return within.variances(columns, self.bias_correction), within.centred(index)
+
     def _variances(
-        self, curves: LogRankCurves, fitted: CrossFit[SurvivalModel], sample: Sample, notes: Notes
-    ) -> tuple[PredictedResiduals, Variances]:
+        self,
+        curves: LogRankCurves,
+        residuals: Array,
+        influence: Array,
+        predicted: PredictedResiduals,
+        sample: Sample,
+    ) -> Variances:
         test = curves.test
-        residuals, influence = curves.over_time(
-            np.array([test.residual_weights, test.variance_influence_weights])
-        )
-        if self.working:
-            predicted = by_least_squares(residuals, fitted, sample, notes)
-        else:
-            predicted = by_survival_model(curves, fitted, sample)
         hazard_weights = test.hazard_influence_weights(curves.over_patients(predicted.values))
         variances = log_rank_variances(
-            test,
+            test.variance,
             residuals=residuals,
             predicted=predicted.values,
             influence=influence,
             hazard_influence=curves.over_time(hazard_weights[None])[0],
             weights=sample.weights,
         )
-        _refuse_negative(variances, self.models.horizon)
-        if self.bias_correction and predicted.columns is not None:
+        if self.bias_correction and predicted.columns is not None and variances.adjusted > 0:
             by_chance = explained_by_chance(predicted.columns, residuals, predicted.values, sample.weights)
             variances = replace(variances, optimism=1 + by_chance / variances.adjusted)
-        return predicted, variances
+        return variances
 
     def _note_follow_up(self, test: LogRank, patients: PatientBlocks, notes: Notes) -> None:
         # With staggered entry the last stretch of follow-up holds few of the trial's patients too.
@@ -172,6 +204,8 @@ class LogRankAnalysis:
             horizon=patients.horizon,
             staying=staying,
             censoring=deepcopy(censoring),
+            recruitment=self.recruitment,
+            has_strata=sample.strata is not None,
         )
 
 

@@ -55,7 +55,7 @@ def _next(values: Array) -> Array:
 
 
 def log_rank_variances(
-    test: LogRank,
+    unadjusted: float,
     *,
     residuals: Array,
     predicted: Array,
@@ -70,9 +70,7 @@ def log_rank_variances(
     terms = 2 * predicted * residuals - predicted**2
     explained = weighted_mean(terms, weights)
     adjusted_influence = influence - (terms - explained + hazard_influence)
-    return Variances(
-        test.variance, test.variance - explained, weights * influence, weights * adjusted_influence
-    )
+    return Variances(unadjusted, unadjusted - explained, weights * influence, weights * adjusted_influence)
 
 
 def explained_by_chance(columns: Array, residuals: Array, predicted: Array, weights: Array) -> float:

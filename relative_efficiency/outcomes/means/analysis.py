@@ -37,7 +37,7 @@ class MeanDifference(Procedure):
     def sources(self, options: AnalysisOptions) -> list[Reference]:
         return [YE_BANNICK_YI_SHAO]
 
-    def describe_unadjusted(self) -> str:
+    def describe_unadjusted(self, options: AnalysisOptions) -> str:
         return "the difference in the arms' means"
 
     def as_y(self, outcome: tuple[Array, ...]) -> pd.Series:

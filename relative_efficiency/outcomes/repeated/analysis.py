@@ -173,7 +173,7 @@ class RepeatedContrast(Procedure):
             self.standard_error or "", []
         )
 
-    def describe_unadjusted(self) -> str:
+    def describe_unadjusted(self, options: AnalysisOptions) -> str:
         return "the same model with the arm and the visit alone"
 
     def as_y(self, outcome: tuple[Array, ...]) -> pd.DataFrame:

@@ -169,5 +169,5 @@ def _analysis(plan: SizedPlan, unit: str | None) -> list[str]:
         "regard to the arm.",
         procedure.describe_missing(analysis.missing_outcome),
         f"The effect will be reported with a {percent_level(analysis.hypothesis.confidence_level)} "
-        f"confidence interval, and beside it {procedure.describe_unadjusted()}.",
+        f"confidence interval, and beside it {procedure.describe_unadjusted(analysis.options)}.",
     ]
