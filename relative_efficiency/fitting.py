@@ -1,11 +1,13 @@
 """The steps of a fit, from the checked sample to its record, and what an estimand may change in them."""
 
+import inspect
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 
 from .core.arrays import Array
 from .inference.spurious_gains import note_frozen_learner, note_informative_gaps, note_leaked_outcome
@@ -24,9 +26,12 @@ from .records.design_fit import DesignFit, DesignModels, with_design_columns
 from .records.estimation import Estimation
 from .records.fit_record import ExternalPatients, FitRecord
 from .records.outcome_fit import OutcomeFit
+from .records.saved_score import ScoreSource
 from .text.messages import InputError, named, setting
 from .text.notes import Notes
 from .trial.patient_pool import PatientPool
+
+_FRAMES_TO_PIPELINE = 5
 
 
 class Fitting(Prespecifying):
@@ -59,6 +64,9 @@ class Fitting(Prespecifying):
             rows=rows,
             strata=() if sample.strata is None else tuple(sample.strata.names),
             treated=sample.treated,
+            outcome_names=tuple(
+                str(name) for name in pd.DataFrame(sample.y[:1]).columns if isinstance(name, str)
+            ),
         )
         record = FitRecord(
             estimand=self._estimand(),
@@ -66,7 +74,10 @@ class Fitting(Prespecifying):
             outcome=outcome,
             inference=inference,
             notes=(),
-            columns=FittedColumns.of(sample.covariates, type(self).__name__),
+            columns=replace(
+                FittedColumns.of(sample.covariates, type(self).__name__),
+                transformed=self._follows_other_steps(),
+            ),
         )
         within_strata = outcome.procedure is not None and outcome.procedure.compares_within_strata
         if design is not None and sample.strata is not None and not within_strata:
@@ -78,10 +89,21 @@ class Fitting(Prespecifying):
         if design is not None and sample.treated is not None:
             record = replace(record, arm_gains=estimation.arm_gains(design, sample.treated, notes))
         if outcome.adjusts_for is not None:
-            record = replace(record, pool=PatientPool.of(sample, outcome.index, outcome.residuals))
+            pool = PatientPool.of(sample, outcome.index, outcome.residuals)
+            record = replace(record, pool=pool, score_source=ScoreSource(outcome, pool))
             if outcome.adjusts_for.score and not is_frozen(getattr(self, "learner", None)):
                 record = replace(record, patient_keys=PatientKeys.of(sample))
         return record
+
+    def _follows_other_steps(self) -> bool:
+        """Whether a pipeline is fitting this as its last step. Only the call stack shows that."""
+        frame = inspect.currentframe()
+        for _ in range(_FRAMES_TO_PIPELINE):
+            frame = frame and frame.f_back
+            caller = frame.f_locals.get("self") if frame else None
+            if isinstance(caller, Pipeline) and caller[-1] is self:
+                return any(step not in (None, "passthrough") for _, step in caller.steps[:-1])
+        return False
 
     def _fit_outcome(self, sample: Sample, seed: int, notes: Notes) -> tuple[OutcomeFit, DesignFit | None]:
         if sample.treated is None and sample.strata is None and not self._always_through_a_score():

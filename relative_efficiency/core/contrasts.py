@@ -4,6 +4,7 @@ A ``cdf`` holds ``P(Y <= k)`` at the K - 1 thresholds, along its last axis.
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logit
@@ -78,9 +79,9 @@ class Contrast(ABC):
         return ByArm(self.level_scores(control), self.level_scores(treated))
 
 
+@dataclass(eq=False)
 class MeanScoreContrast(Contrast):
-    def __init__(self, scores: Array) -> None:
-        self.scores = scores
+    scores: Array
 
     def effect(self, treated: Array, control: Array) -> Array:
         return (control - treated) @ np.diff(self.scores)
@@ -89,6 +90,7 @@ class MeanScoreContrast(Contrast):
         return self.scores
 
 
+@dataclass(eq=False)
 class MannWhitneyContrast(Contrast):
     def effect(self, treated: Array, control: Array) -> Array:
         return (probabilities(treated) * mid_ranks(control)).sum(axis=-1)
@@ -108,6 +110,7 @@ class MannWhitneyContrast(Contrast):
         return ByArm(control=mid_ranks(treated), treated=mid_ranks(control))
 
 
+@dataclass(eq=False)
 class LogOddsContrast(Contrast):
     risk_link = "logit"
     positive_when_lower = True
@@ -124,6 +127,7 @@ class LogOddsContrast(Contrast):
         return moments * (2 * cdf - 1) / (len(cdf) * (cdf * (1 - cdf)) ** 2)
 
 
+@dataclass(eq=False)
 class RiskRatioContrast(Contrast):
     """The ratio of the risks of the higher of two levels."""
 
@@ -140,6 +144,7 @@ class RiskRatioContrast(Contrast):
         return ByArm(np.array([0, 1 / (1 - control[0])]), np.array([0, 1 / (1 - treated[0])]))
 
 
+@dataclass(eq=False)
 class OddsRatioContrast(MannWhitneyContrast):
     """The common odds ratio of a higher outcome. With no effect its score is the mid-rank."""
 

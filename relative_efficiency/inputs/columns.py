@@ -2,7 +2,8 @@
 
 import datetime
 import re
-from collections.abc import Hashable
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -72,9 +73,12 @@ class CategoricalColumn:
         places = self._places(column)
         return [places == place for place in range(len(self.categories))] + [places == _GAP] * self.indicator
 
+    def is_new(self, column: pd.Series) -> Array:
+        return self._places(column) == _UNSEEN
+
     def note_unseen(self, column: pd.Series, notes: Notes) -> None:
-        unseen = self._places(column) == _UNSEEN
-        if unseen.any():
+        unseen = self.is_new(column)
+        if unseen.any() and self.categories:
             notes.add(
                 f"Column {self.name!r} has {listing(factorise(column[unseen])[1])}, which the fit never saw, "
                 f"in {unseen.sum():,} of {counted(len(column), 'row')}. They were taken as the commonest "
@@ -84,12 +88,10 @@ class CategoricalColumn:
             )
 
     def _places(self, column: pd.Series) -> Array:
-        """Each row's place among the categories. A label matches itself, or else the same number as text."""
+        """Each row's place among the categories."""
         codes, labels = factorise(column)
-        exact = {label: place for place, label in enumerate([*self.categories, self.reference])}
-        by_value = {_value_of(label): place for label, place in exact.items()}
-        places = [exact.get(label, by_value.get(_value_of(label), _UNSEEN)) for label in labels]
-        return np.array([*places, _GAP])[codes]
+        places = match_labels(labels, [*self.categories, self.reference])
+        return np.array([*(_UNSEEN if place is None else place for place in places), _GAP])[codes]
 
 
 def learn_column(column: pd.Series, name: str, notes: Notes) -> NumericColumn | CategoricalColumn:
@@ -159,10 +161,21 @@ def _is_number(label: object) -> bool:
     return isinstance(label, Real | Decimal) or (isinstance(label, str) and bool(_NUMBER.fullmatch(label)))
 
 
+def match_labels(labels: Sequence[Hashable], known: Sequence[Hashable]) -> list[int | None]:
+    """Each label's place among the known: itself, or else the one that is the same number or the same
+    word.
+    """
+    exact, values = {label: place for place, label in enumerate(known)}, [*map(_value_of, known)]
+    counts = Counter(values)
+    alike = {value: place for place, value in enumerate(values) if counts[value] == 1}
+    return [exact.get(label, alike.get(_value_of(label))) for label in labels]
+
+
 def _value_of(label: Hashable) -> Hashable:
     if _is_number(label):
         return float(cast(float, label))
-    return {"true": 1.0, "false": 0.0}.get(str(label).casefold(), label)
+    word = str(label).strip().casefold()
+    return {"true": 1.0, "false": 0.0}.get(word, word)
 
 
 def _is_gap(label: object) -> bool:

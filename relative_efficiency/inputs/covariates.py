@@ -100,10 +100,10 @@ class Encoding:
             matrix[:, position] = part
         return matrix
 
-    def note_unseen(self, table: CovariateTable, notes: Notes) -> None:
+    def note_unseen(self, table: CovariateTable, notes: Notes, except_for: Sequence[str]) -> None:
         """Warn of the labels among new patients that were not learned."""
         for position, column in enumerate(self.columns):
-            if isinstance(column, CategoricalColumn):
+            if isinstance(column, CategoricalColumn) and column.name not in except_for:
                 column.note_unseen(_as_frame(table).iloc[:, position], notes)
 
 

@@ -1,16 +1,18 @@
 """The columns that a fit saw, and the reading of new patients in the same way."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..core.arrays import Array
 from ..exceptions import DataWarning
-from ..text.messages import InputError
+from ..text.messages import InputError, named
 from ..text.notes import Notes, counted, listing
+from .columns import CategoricalColumn, NumericColumn, match_labels
 from .covariates import Covariates, CovariateTable, Encoding, as_table
 
 
@@ -23,6 +25,8 @@ class FittedColumns:
     encoding: Encoding
     preprocessed: bool
     owner: str
+    # Whether a pipeline's earlier steps made these columns from the user's.
+    transformed: bool = False
     # Limits just outside each numeric covariate's values, so that neither is a patient's own.
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
 
@@ -67,12 +71,36 @@ class FittedColumns:
             raise InputError("X has no rows. Give at least one patient.")
         return Covariates(table, self.encoding.encode(table), self.encoding, self.preprocessed)
 
-    def read_among_others(self, X: ArrayLike, notes: Notes) -> Covariates:
-        """New patients from a frame that may have other columns too. Unseen categories are noted."""
+    def read_among_others(self, X: ArrayLike, notes: Notes, strata: Sequence[str] = ()) -> Covariates:
+        """New patients from a frame that may have other columns too. Unseen categories are noted, but for
+        those of ``strata``.
+        """
         covariates = self.read_same(self._select(as_table(X)))
         if self.preprocessed:
-            self.encoding.note_unseen(covariates.table, notes)
+            self.encoding.note_unseen(covariates.table, notes, strata)
         return covariates.framed_as(self.labels)
+
+    def constant_terms(self) -> list[str]:
+        """The covariates that did not vary in the fit, which a trial still adjusts for."""
+        return [
+            f"[{column.name}]"
+            if isinstance(column, NumericColumn)
+            else f"[{column.name} is not {column.reference}]"
+            for column in self.encoding.columns
+            if self._is_constant(column)
+        ]
+
+    def constant_columns(self, covariates: Covariates) -> list[Array]:
+        return [
+            column.encode(values)[0] if isinstance(column, NumericColumn) else column.is_new(values)
+            for column, values in (covariates.each_column() if self.constant_terms() else ())
+            if self._is_constant(column)
+        ]
+
+    def _is_constant(self, column: NumericColumn | CategoricalColumn) -> bool:
+        return self.preprocessed and (
+            column.name not in self.ranges if isinstance(column, NumericColumn) else not column.categories
+        )
 
     def note_outside_range(self, covariates: Covariates, notes: Notes) -> None:
         """Warn where a quarter of the patients are outside a range, or any is more than its width beyond
@@ -94,15 +122,22 @@ class FittedColumns:
     def _select(self, table: CovariateTable) -> CovariateTable:
         if self.labels is None or not isinstance(table, pd.DataFrame):
             return table
-        absent = [label for label in self.labels if label not in table.columns]
+        places = match_labels(self.labels, list(table.columns))
+        absent = [label for label, place in zip(self.labels, places, strict=True) if place is None]
         if len(absent) == len(self.labels) and not any(isinstance(label, str) for label in self.labels):
             # The fit's columns had only numbers, so these are taken in order.
             return table
         if absent:
             raise InputError(
-                f"X has no column {listing(absent)}, which the fit used. Add it, with gaps if it is unknown."
+                f"X has no column {listing(absent)}, which the fit used. Give it that "
+                f"name{named('with --rename', '')}, or add it, with gaps if it is unknown."
             )
-        return table[list(self.labels)]
+        return table.iloc[:, places].set_axis(
+            pd.Index(self.labels, tupleize_cols=False)
+            if len(table.columns.names) == 1
+            else table.columns[places],
+            axis=1,
+        )
 
 
 def _rounded_ranges(covariates: Covariates) -> dict[str, tuple[float, float]]:

@@ -1,7 +1,7 @@
 """Folds, and models that are trained on some patients and evaluated on the others."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
 from typing import Generic, TypeVar, cast
@@ -17,6 +17,7 @@ from ..text.notes import Notes, counted, quoted
 from ..text.parameter_checks import check_count
 from .adapters.handling import seeded_splitter
 from .adapters.metadata import asks_for_groups
+from .formula import ScoreFormula
 from .score_models import Model
 from .tasks import run_tasks
 
@@ -120,6 +121,14 @@ class CrossFit(Generic[Fitted]):
     def written_out(self) -> list[str]:
         """The terms of a model fitted in sample. Cross-fitted models each have their own."""
         return self.models[0].written_out() if self.in_sample else []
+
+    def mean_formula(self, factor: float = 1.0) -> ScoreFormula | None:
+        """The mean of the models' scores times the factor, if all are formulas."""
+        return ScoreFormula.total([model.formula() for model in self.models], factor / len(self.models))
+
+    def among(self, rows: Array) -> "CrossFit[Fitted]":
+        """The same models, with the patients numbered by their place in ``rows``."""
+        return replace(self, evaluated_on=[np.flatnonzero(np.isin(rows, each)) for each in self.evaluated_on])
 
     def describe(self) -> str:
         if self.models[0].frozen:

@@ -1,5 +1,7 @@
 """The named learners for fully observed outcomes. Each is a scikit-learn regressor of the score."""
 
+from dataclasses import replace
+
 import mord
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +18,7 @@ from ..core.models.proportional_odds import ProportionalOdds, cumulative_probabi
 from ..text.notes import Notes
 from .adapters.metadata import fit_foreign, ignoring
 from .cross_fitting import stratified_folds
+from .formula import Basis, ScoreFormula, as_tuples
 
 _PENALTIES = np.logspace(4, -1, 11)
 
@@ -39,6 +42,12 @@ class ElasticNetScore(RegressorMixin, BaseEstimator):
 
     def predict(self, X: ArrayLike) -> Array:
         return self.model_.predict(self.scaler_.transform(X)) * self.spread_
+
+    def as_formula(self) -> ScoreFormula:
+        model, spread = self.model_, self.spread_
+        return ScoreFormula.of(
+            "identity", _basis(self.scaler_), model.intercept_ * spread, model.coef_ * spread
+        )
 
 
 class PenalisedOrdinalScore(RegressorMixin, BaseEstimator):
@@ -64,6 +73,19 @@ class PenalisedOrdinalScore(RegressorMixin, BaseEstimator):
         if self.model_ is None:
             return np.full(len(design), self.scores_[0])
         return self.model_.predict_proba(design) @ self.scores_
+
+    def as_formula(self) -> ScoreFormula:
+        if self.model_ is None:
+            return ScoreFormula(float(self.scores_[0]))
+        steps = as_tuples(-np.diff(self.scores_))
+        formula = ScoreFormula.of(
+            "logistic", _basis(self.scaler_), self.model_.theta_, -self.model_.coef_, steps=steps
+        )
+        return replace(formula, constant=float(self.scores_[-1]))
+
+
+def _basis(scaler: StandardScaler) -> Basis:
+    return Basis(as_tuples(scaler.mean_), as_tuples(scaler.scale_))
 
 
 def _best_penalty(design: Array, codes: Array, scores: Array, weights: Array, seed: int | None) -> float:

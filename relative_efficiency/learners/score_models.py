@@ -12,7 +12,7 @@ from ..core.sampling_error import effective_size
 from ..core.variance_ratio import degrees_of_freedom_factor
 from ..inputs.covariates import Covariates
 from ..text.notes import Notes
-from .formula import Basis
+from .formula import Basis, ScoreFormula
 
 # Past this many levels an outcome is modelled as a number, unless the working model is asked for.
 FEW_LEVELS = 20
@@ -99,6 +99,10 @@ class Model(ABC):
         """The terms, for a model that has them."""
         raise NotImplementedError
 
+    def formula(self) -> ScoreFormula | None:
+        """The prognostic score or, for a survival model, the risk by its horizon, where that is a formula."""
+        return None
+
     @property
     def learner(self) -> object:
         """What ``learners_`` shows."""
@@ -148,3 +152,6 @@ class ConstantScore(ScoreModel):
 
     def predict(self, covariates: Covariates) -> Array:
         return np.full(len(covariates), self.value)
+
+    def formula(self) -> ScoreFormula:
+        return ScoreFormula(self.value)

@@ -17,6 +17,7 @@ from ..text.notes import Notes
 from .adapters.metadata import ignoring
 from .adapters.survival import ForeignSurvivalModel
 from .cross_fitting import stratified_folds
+from .formula import ScoreFormula, as_tuples
 from .presets import leaf_size
 from .series.constants import EVENTS_PER_SLOPE
 from .series.cox import CoxSeries, SurvivalModel
@@ -41,6 +42,7 @@ class SelectedCoxSeries(SurvivalModel):
         self.columns = standardiser.kept[
             _select_columns(design, follow_up.cut(self.horizon), weights, self.seed)
         ]
+        self.width = len(covariates.names)
         self.selected = [covariates.names[column] for column in self.columns]
         self.series = CoxSeries(self.horizon)
         # The series' warnings differ from fold to fold, and cross-fitting allows for any overfitting.
@@ -48,6 +50,18 @@ class SelectedCoxSeries(SurvivalModel):
 
     def survival(self, covariates: Covariates, times: Array) -> Array:
         return self.series.survival(self._chosen(covariates), times)
+
+    def formula(self) -> ScoreFormula:
+        chosen = self.series.formula().regressions[0]
+        linear, slopes = len(self.columns), np.array(chosen.slopes).reshape(len(chosen.intercepts), -1)
+        over_all = np.zeros((len(slopes), self.width))
+        over_all[:, self.columns] = slopes[:, :linear]
+        basis = chosen.basis.among(self.columns, self.width)
+        return ScoreFormula(
+            regressions=(
+                replace(chosen, basis=basis, slopes=as_tuples(np.hstack([over_all, slopes[:, linear:]]))),
+            )
+        )
 
     def _chosen(self, covariates: Covariates) -> Covariates:
         encoding = Encoding([NumericColumn(name, 0.0) for name in self.selected], True)

@@ -19,6 +19,7 @@ from ..core.models.least_squares import LinearFit, fit_least_squares
 from ..core.models.standardise import Standardiser, standardise
 from ..inputs.covariates import Covariates
 from ..inputs.sample import Sample
+from ..learners.formula import ScoreFormula
 from ..learners.series.constants import MOST_SLOPES
 from ..text.messages import InputError, named
 from ..text.notes import Notes
@@ -170,6 +171,15 @@ class _Completion:
             np.array([fit.predict(design) for fit in self.fits]).reshape(-1, len(design)).T, self.names
         )
 
+    def folded_into(self, formula: ScoreFormula | None) -> ScoreFormula | None:
+        """The same formula on X's own columns, since the added ones are linear in those."""
+        standardiser = self.standardiser
+        slopes = np.zeros((len(self.fits), len(standardiser.centre)))
+        for row, fit in zip(slopes, self.fits, strict=True):
+            row[standardiser.kept] = fit.slopes / standardiser.scale[standardiser.kept]
+        intercepts = np.array([fit.intercept for fit in self.fits]) - slopes @ standardiser.centre
+        return formula and formula.completed(intercepts, slopes)
+
 
 def _for_new_patients(fit: OutcomeFit, sample: Sample, columns: Covariates) -> OutcomeFit:
     """Scores are those of a control. Held-out patients may be of either arm, and are scored between them."""
@@ -189,14 +199,16 @@ def _for_new_patients(fit: OutcomeFit, sample: Sample, columns: Covariates) -> O
     )
     assert fit.predict and fit.score and fit.adjusts_for
     added = ["the strata"] * bool(strata) + [_ARM] * (sample.treated is not None)
-    basis = fit.adjusts_for.basis
+    basis, score = fit.adjusts_for.basis, fit.adjusts_for.score
+    score = score and replace(score, formula=as_control.folded_into(score.formula))
     return replace(
         fit,
         model=replace(fit.model, design_columns=tuple(added)),
         predict=partial(_predict, fit.predict, as_control),
         score=partial(_score, fit.score, between),
-        adjusts_for=replace(fit.adjusts_for, basis=basis and basis.of_first(own)),
-        learned_score=fit.learned_score and replace(fit.learned_score, complete=as_control),
+        adjusts_for=replace(fit.adjusts_for, basis=basis and basis.of_first(own), score=score),
+        formula=as_control.folded_into(fit.formula),
+        learned_score=fit.learned_score and replace(fit.learned_score, complete=as_control, formula=None),
         strata_slopes=len(strata),
     )
 
@@ -220,6 +232,7 @@ def _with_learner(fit: OutcomeFit, learned: OutcomeFit, strata_slopes: int) -> O
         model=replace(learned.model, through_its_score=True),
         score=learned.score,
         predict=learned.predict,
+        formula=learned.formula,
         adjusts_for=learned.adjusts_for,
         learned_score=learned.learned_score,
     )

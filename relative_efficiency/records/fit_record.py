@@ -23,6 +23,7 @@ from ..trial.patient_pool import PatientPool
 from ..trial.prespecified import last_step
 from ..trial.specification import Specification
 from .outcome_fit import OutcomeFit
+from .saved_score import ScoreSource
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class ExternalPatients:
     rows: RowsUsed
     strata: tuple[str, ...] = ()
     treated: Array | None = None
+    outcome_names: tuple[str, ...] = ()
 
 
 class FitFigures(NamedTuple):
@@ -58,6 +60,7 @@ class FitRecord:
     # Whether the interval is a forecast for a new cohort.
     new_cohort: bool = False
     pool: PatientPool | None = None
+    score_source: ScoreSource | None = None
     # Set where the trial will use a score that was trained on these patients.
     patient_keys: PatientKeys | None = None
     # The same estimand adjusted for the strata alone, and the result within each arm of a past trial.
@@ -151,6 +154,7 @@ class FitRecord:
                 residuals=None,
             ),
             pool=None,
+            score_source=None,
             patient_keys=None,
         )
 

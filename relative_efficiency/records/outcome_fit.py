@@ -9,6 +9,7 @@ from ..core.variance_ratio import Variances
 from ..inputs.covariates import Covariates
 from ..inputs.sample import Sample
 from ..learners.cross_fitting import CrossFit, Fitted
+from ..learners.formula import ScoreFormula
 from ..learners.prognostic_score import PrognosticScore
 from ..text.figures import in_series
 from ..trial.alternative import Alternative
@@ -62,6 +63,8 @@ class OutcomeFit:
     predict: Callable[[Covariates], Array] | None
     outcomes: tuple[Array, ...]
     definition: tuple[object, ...]
+    # `predict` as plain data, where it is a formula.
+    formula: ScoreFormula | None = None
     # The analysis that the trial will run, and what it adjusts for.
     procedure: Procedure | None = None
     adjusts_for: AdjustedColumns | None = None

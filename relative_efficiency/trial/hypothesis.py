@@ -61,6 +61,13 @@ class Hypothesis:
     def describe_level(self) -> str:
         return f"{('one', 'two')[self.sides - 1]}-sided"
 
+    def describe(self) -> str:
+        claim = f"is {self.side}" if self.direction else "differs from"
+        return (
+            f"{self.kind}: that the effect {claim} {self.boundary:g}, at a {self.describe_level()} level of "
+            f"{self.alpha:g}"
+        )
+
     def p_value(self, statistic: Array | float, freedom: Array | float) -> Array:
         """From a t statistic, which is normal where the degrees of freedom are infinite."""
         if self.sides == 2:

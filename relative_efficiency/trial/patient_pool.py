@@ -11,6 +11,7 @@ from ..core.models.standardise import standardise
 from ..inputs.covariates import Covariates, CovariateTable, take_rows
 from ..inputs.design_factors import Strata
 from ..inputs.sample import Sample
+from ..inputs.values import Outcome
 from .specification import AdjustedColumns, ScoreColumn
 
 _MOST_ROWS = 5_000
@@ -28,6 +29,9 @@ class PatientPool:
     index: Array | None
     residuals: Array | None
     strata: Strata | None
+    # Their places among the patients fitted, and their outcomes.
+    rows: Array
+    y: Outcome
 
     @classmethod
     def of(cls, sample: Sample, index: Array | None, residuals: Array | None) -> "PatientPool":
@@ -43,6 +47,8 @@ class PatientPool:
             None if index is None else index[rows],
             None if residuals is None else residuals[rows],
             None if sample.strata is None else sample.strata.take(rows),
+            rows,
+            take_rows(sample.y, rows),
         )
 
     def design_and_index(self, columns: AdjustedColumns, learner: ScoreColumn | None) -> tuple[Array, Array]:

@@ -35,7 +35,7 @@ class Prespecified:
     own_score: OwnScore | None = None
 
     def columns(self) -> Array:
-        return self.specification.adjusts_for.values(self.covariates, self.learner)
+        return self.specification.columns(self.covariates, self.learner)
 
 
 def read_as_specified(
@@ -46,7 +46,7 @@ def read_as_specified(
     learner: ScoreColumn | None = None,
     external: PatientKeys | None = None,
 ) -> Prespecified:
-    covariates = specification.covariates.read_among_others(X, notes)
+    covariates = specification.covariates.read_among_others(X, notes, specification.strata)
     if covariates.preprocess:
         _note_filled_gaps(covariates, notes)
         specification.covariates.note_outside_range(covariates, notes)

@@ -168,6 +168,13 @@ class Procedure(ABC):
         return False
 
     @property
+    def allows_gaps(self) -> bool:
+        """Whether its model uses whatever was seen of a patient, and so needs no rule for missing
+        outcomes.
+        """
+        return False
+
+    @property
     def compares_within_strata(self) -> bool:
         """Whether even the unadjusted analysis is stratified."""
         return False
@@ -258,6 +265,10 @@ class Procedure(ABC):
 
     def for_design(self, allocation: float, sd: ByArm[float] | None) -> "Procedure":
         """The analysis that a plan with these arms prespecifies."""
+        return self
+
+    def without_patients_values(self) -> "Procedure":
+        """The form in which a plan holds it."""
         return self
 
     def note_plan(self, allocation: float, notes: Notes) -> None:

@@ -9,8 +9,8 @@ from ..core.arrays import Array
 from ..inputs.covariates import Covariates
 from ..inputs.fitted_columns import FittedColumns
 from ..inputs.missing_outcomes import MissingOutcome
-from ..learners.formula import Basis
-from ..learners.prognostic_score import PrognosticScore
+from ..learners.formula import Basis, ScoreFormula
+from ..learners.prognostic_score import PrognosticScore, on_trial_scale
 from .hypothesis import Hypothesis
 from .procedure import AnalysisOptions, Procedure
 
@@ -20,10 +20,13 @@ ScoreColumn = Callable[[Covariates], Array]
 
 @dataclass(frozen=True, kw_only=True)
 class PlannedScore:
-    """``model`` names what gives the score. A rate enters on the log scale."""
+    """``model`` names what gives the score. A rate is raised to ``least_rate``, and enters on the log
+    scale.
+    """
 
     model: str
-    log_scale: bool = False
+    least_rate: float | None = None
+    formula: ScoreFormula | None = None
     # Whether it is cross-fitted on the trial's own patients, for an estimator that was never fitted.
     from_the_trial: bool = False
 
@@ -44,7 +47,10 @@ class AdjustedColumns:
         cls, score: PrognosticScore, *, working: bool, always_with_score: bool = False
     ) -> "AdjustedColumns":
         fitted = score.fitted
-        model, planned = fitted.models[0], PlannedScore(model=fitted.formal_name, log_scale=score.log_scale)
+        model, planned = (
+            fitted.models[0],
+            PlannedScore(model=fitted.formal_name, least_rate=score.least_rate, formula=score.formula),
+        )
         if not model.has_terms or not (working or fitted.in_sample):
             return cls(score=planned)
         return cls(
@@ -57,9 +63,13 @@ class AdjustedColumns:
         """The columns, of shape (patients, columns)."""
         if self.score is None:
             return covariates.numbers() if self.basis is None else self.basis(covariates.numbers())
-        assert learner is not None
         terms = [] if self.basis is None else [self.basis(covariates.numbers())]
-        return np.column_stack([*terms, learner(covariates)])
+        if self.score.formula is None:
+            assert learner is not None
+            return np.column_stack([*terms, learner(covariates)])
+        return np.column_stack(
+            [*terms, on_trial_scale(self.score.formula(covariates.numbers()), self.score.least_rate)]
+        )
 
     def describe(self) -> str:
         if self.basis is not None:
@@ -69,7 +79,8 @@ class AdjustedColumns:
         if self.score.from_the_trial:
             return "a prognostic score that was cross-fitted on the trial's patients without their arms"
         return (
-            f"the {'logarithm of the ' * self.score.log_scale}prognostic score fitted to the external "
+            f"the {'logarithm of the ' * (self.score.least_rate is not None)}prognostic score fitted to the "
+            "external "
             "patients"
         )
 
@@ -86,6 +97,32 @@ class Specification:
     missing_outcome: MissingOutcome
     hypothesis: Hypothesis
     options: AnalysisOptions = field(default_factory=AnalysisOptions)
+
+    @property
+    def terms(self) -> list[str]:
+        """The prespecified terms, with those of any covariate that was constant in the external data."""
+        constant = (
+            []
+            if self._is_own
+            else [
+                term
+                for term in self.covariates.constant_terms()
+                if not any(each.startswith(term) for each in self.adjusts_for.terms)
+            ]
+        )
+        return [*self.adjusts_for.terms, *constant]
+
+    @property
+    def _is_own(self) -> bool:
+        """Whether the trial's own patients gave the encoding."""
+        score = self.adjusts_for.score
+        return self.adjusts_for.basis is None and (score is None or score.from_the_trial)
+
+    def columns(self, covariates: Covariates, learner: ScoreColumn | None = None) -> Array:
+        """All that the trial adjusts for but its strata, of shape (patients, columns)."""
+        values = self.adjusts_for.values(covariates, learner)
+        constant = [] if self._is_own else self.covariates.constant_columns(covariates)
+        return np.column_stack([values, *constant]) if constant else values
 
     def describe(self, unit: str | None = None) -> str:
         """The adjusted analysis in a few sentences. ``unit`` is that of any time."""

@@ -1,7 +1,7 @@
 """A trial's result, in figures and in words."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -92,6 +92,8 @@ class TrialContext:
     missing: ByArm[int]
     notes: tuple[Note, ...]
     call: str
+    # That of the plan whose analysis this is.
+    fingerprint: str | None = None
 
     @property
     def hypothesis(self) -> Hypothesis:
@@ -103,7 +105,7 @@ class TrialContext:
 
     @property
     def terms(self) -> list[str]:
-        return list(self.specification.adjusts_for.terms)
+        return self.specification.terms
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -141,6 +143,14 @@ class TreatmentEffect(Printable, EffectEstimate):
         """The analysis in a sentence, with its source."""
         return self.context.specification.describe()
 
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What was filled, dropped or doubtful."""
+        return self.context.notes
+
+    def with_notes(self, notes: tuple[Note, ...]) -> Self:
+        return replace(self, context=replace(self.context, notes=notes))
+
     def to_frame(self) -> pd.DataFrame:
         """A row for the adjusted analysis, and one for the unadjusted."""
         rows = [[getattr(each, name) for name in _FIGURES] for each in (self, self.unadjusted)]
@@ -172,6 +182,7 @@ class TreatmentEffect(Printable, EffectEstimate):
             "covariates": context.covariates,
             "terms": context.terms,
             "strata": list(context.specification.strata),
+            "fingerprint": context.fingerprint,
             "answer": self._answer(),
             "method": self.method,
             "notes": [str(note) for note in context.notes],
@@ -219,6 +230,7 @@ class TreatmentEffect(Printable, EffectEstimate):
             **({"Strata": listing(context.specification.strata)} if context.specification.strata else {}),
             "Method": self.method,
             "Unadjusted": procedure.describe_unadjusted(context.specification.options),
+            **({"Plan": context.fingerprint} if context.fingerprint else {}),
         }
         return Page(
             f"Treatment effect: {context.specification.estimand}",

@@ -13,6 +13,8 @@ from ...inputs.parameters import Learner
 from ...inputs.values import trimmed
 from ...text.messages import InputError
 from ...text.notes import Notes, listing
+from ..formula import ScoreFormula
+from ..presets import ElasticNetScore, PenalisedOrdinalScore
 from ..score_models import Model, ScoreModel, Target
 from .handling import (
     checked_predictions,
@@ -88,6 +90,7 @@ class ForeignScoreModel(Foreign, ScoreModel):
             response, self.scores = target.levels_present()
         if target.exposure is not None:
             weights = weights * target.exposure
+        self.has_columns = bool(covariates.names)
         self.prepare(covariates, standardised=from_mord)
         fit_foreign(
             self.model,
@@ -124,6 +127,10 @@ class ForeignScoreModel(Foreign, ScoreModel):
             return checked_predictions(self.model.predict_proba(columns), self.model) @ self.scores
         values = checked_predictions(self.model.predict(columns), self.model).reshape(len(covariates))
         return values if self.scores is None else np.interp(values, np.arange(len(self.scores)), self.scores)
+
+    def formula(self) -> ScoreFormula | None:
+        is_preset = isinstance(self.model, ElasticNetScore | PenalisedOrdinalScore)
+        return self.model.as_formula() if is_preset and self.has_columns else None
 
 
 class FrozenScoreModel(ForeignScoreModel):

@@ -8,7 +8,7 @@ from ...core.models.poisson import fit_poisson
 from ...core.sampling_error import effective_size
 from ...inputs.covariates import Covariates
 from ...text.notes import Notes
-from ..formula import Basis
+from ..formula import Basis, ScoreFormula
 from ..score_models import InSample, ScoreModel, Target
 from .constants import MOST_ROWS_COMPARED
 from .least_squares import LinearSeries
@@ -48,6 +48,9 @@ class SeriesOfEitherLink(ScoreModel):
 
     def basis(self) -> Basis:
         return self.chosen.basis()
+
+    def formula(self) -> ScoreFormula | None:
+        return self.chosen.formula()
 
     def written_out(self) -> list[str]:
         return self.chosen.written_out()

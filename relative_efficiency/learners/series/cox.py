@@ -15,7 +15,7 @@ from ...exceptions import ConvergenceWarning, SeparationWarning
 from ...inputs.covariates import Covariates
 from ...inputs.follow_up import FollowUp
 from ...text.notes import Notes, listing
-from ..formula import Basis
+from ..formula import Basis, ScoreFormula, as_tuples
 from ..score_models import Model
 from .basis import extend
 from .constants import EVENTS_FOR_LEVERAGE, EVENTS_PER_COLUMN, EVENTS_PER_SLOPE, EVENTS_PER_SLOPE_FOR_LEVERAGE
@@ -106,6 +106,12 @@ class CoxSeries(SurvivalModel):
 
     def basis(self) -> Basis:
         return self.start.basis(self.terms)
+
+    def formula(self) -> ScoreFormula:
+        curves = self.curves
+        return self.start.formula(
+            "cox", self.terms, -curves.offsets, curves.slopes, steps=as_tuples(curves.baseline[-1])
+        )
 
     def survival(self, covariates: Covariates, times: Array) -> Array:
         return self.curves.survival(self.columns_fitted(covariates), times)

@@ -11,7 +11,7 @@ from ...core.models.leverage import Leverage
 from ...core.variance_ratio import floored
 from ...inputs.covariates import Covariates
 from ...text.notes import Notes
-from ..formula import Basis
+from ..formula import Basis, ScoreFormula
 from ..score_models import InSample, ScoreModel, Target
 from .basis import Term, extend
 from .constants import EVENTS_PER_SLOPE, PATIENTS_PER_COLUMN, PATIENTS_PER_SLOPE_FOR_LEVERAGE
@@ -110,6 +110,11 @@ class LinearSeries(ScoreModel):
 
     def basis(self) -> Basis:
         return self.start.basis(self.series.terms)
+
+    def formula(self) -> ScoreFormula:
+        return self.start.formula(
+            "identity", self.series.terms, self.series.fit.intercept, self.series.fit.slopes
+        )
 
     def written_out(self) -> list[str]:
         return write_terms(self.start, self.series.terms)

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...core.arrays import Array
 from ...core.models.standardise import Standardiser, standardise
@@ -12,8 +14,8 @@ from ...exceptions import SmallSampleWarning
 from ...inputs.covariates import Covariates, Encoding
 from ...text.messages import InputError, named, setting
 from ...text.notes import Notes, counted, listing
-from ..formula import Basis
-from .basis import Factor, Term
+from ..formula import Basis, ScoreFormula, as_tuples
+from .basis import Term
 from .constants import MOST_SLOPES, RESIDUAL_SHARE
 
 _REMEDY = (
@@ -34,6 +36,8 @@ class LinearStart:
     size: float
     # How many of the first columns may enter further terms.
     free: int
+    # The encoded covariates, with any that were left out here, which a trial still adjusts for.
+    own_names: list[str]
 
     @property
     def centres(self) -> Array:
@@ -48,19 +52,25 @@ class LinearStart:
 
     def basis(self, terms: Sequence[Term] = ()) -> Basis:
         """The same terms over all the encoded columns, of which this start may have left some out."""
-        kept, scales = self.standardiser.kept, self.standardiser.scale.copy()
-        scales[self.standardiser.constant] = 1.0
-
-        def over_all(factor: Factor) -> Factor:
-            if factor.slopes:
-                return replace(factor, slopes=tuple(self.among_all(np.array(factor.slopes)).tolist()))
-            return replace(factor, column=int(kept[factor.column]))
-
-        return Basis(
-            tuple(self.standardiser.centre.tolist()),
-            tuple(scales.tolist()),
-            tuple(Term(tuple(map(over_all, term.factors))) for term in terms),
+        standardiser, scales = self.standardiser, self.standardiser.scale.copy()
+        scales[standardiser.constant] = 1.0
+        kept = Basis(as_tuples(self.centres), as_tuples(self.scales), tuple(terms))
+        return replace(
+            kept.among(standardiser.kept, len(scales)),
+            centres=as_tuples(standardiser.centre),
+            scales=as_tuples(scales),
         )
+
+    def formula(
+        self, link: str, terms: Sequence[Term], intercepts: ArrayLike, slopes: Array, **others: Any
+    ) -> ScoreFormula:
+        """``slopes`` are those of the first columns that were kept and then of the terms, in one row or
+        several.
+        """
+        rows = np.atleast_2d(slopes)
+        linear = rows.shape[1] - len(terms)
+        over_all = [np.append(self.among_all(row[:linear]), row[linear:]) for row in rows]
+        return ScoreFormula.of(link, self.basis(terms), intercepts, np.array(over_all), **others)
 
     def among_all(self, slopes: Array) -> Array:
         """Slopes of the first columns that were kept, with 0 for every other encoded column."""
@@ -98,6 +108,7 @@ def linear_start(covariates: Covariates, weights: Array, notes: Notes) -> tuple[
         covariates.encoding,
         size,
         int((standardiser.kept < len(names) - covariates.linear_only).sum()),
+        names[: len(names) - covariates.linear_only],
     )
 
 

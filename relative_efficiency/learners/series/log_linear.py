@@ -13,7 +13,7 @@ from ...core.variance_ratio import floored
 from ...exceptions import ConvergenceWarning, SeparationWarning
 from ...inputs.covariates import Covariates
 from ...text.notes import Notes, listing
-from ..formula import Basis
+from ..formula import Basis, ScoreFormula
 from ..score_models import InSample, ScoreModel, Target
 from .basis import Term, extend
 from .constants import EVENTS_PER_COLUMN, EVENTS_PER_SLOPE, PATIENTS_PER_COLUMN
@@ -77,6 +77,11 @@ class LogLinearSeries(ScoreModel):
 
     def basis(self) -> Basis:
         return self.start.basis(self.terms)
+
+    def formula(self) -> ScoreFormula:
+        return self.start.formula(
+            "exponential", self.terms, self.parameters[0], self.parameters[1:], highest=self.highest
+        )
 
     def written_out(self) -> list[str]:
         return write_terms(self.start, self.terms)

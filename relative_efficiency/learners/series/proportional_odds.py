@@ -21,7 +21,7 @@ from ...core.variance_ratio import degrees_of_freedom_factor
 from ...exceptions import ConvergenceWarning, SeparationWarning
 from ...inputs.covariates import Covariates
 from ...text.notes import Notes, counted, listing
-from ..formula import Basis
+from ..formula import Basis, ScoreFormula, as_tuples
 from ..score_models import InSample, ScoreModel, Target
 from .basis import Term, extend
 from .constants import (
@@ -122,6 +122,17 @@ class OrdinalSeries(ScoreModel):
 
     def basis(self) -> Basis:
         return self.start.basis(self.terms)
+
+    def formula(self) -> ScoreFormula | None:
+        thresholds, slopes = np.split(self.parameters, [len(self.steps)])
+        parts = [
+            ScoreFormula(float(self.top)),
+            self.start.formula("logistic", self.terms, thresholds, slopes, steps=as_tuples(self.steps)),
+        ]
+        if self.correction:
+            fit = self.correction.fit
+            parts.append(self.start.formula("identity", self.correction.terms, fit.intercept, fit.slopes))
+        return ScoreFormula.total(parts)
 
     def written_out(self) -> list[str]:
         lines = write_terms(self.start, self.terms)

@@ -37,7 +37,7 @@ def write_terms(start: LinearStart, terms: Sequence[Term]) -> list[str]:
         for column in start.encoding.columns
         if isinstance(column, NumericColumn) and column.has_gaps
     }
-    linear = [f"[{name}]{fills.get(name, '')}" for name in start.names[: start.free]]
+    linear = [f"[{name}]{fills.get(name, '')}" for name in start.own_names]
     return linear + [write_term(start, term) for term in terms]
 
 

@@ -82,7 +82,7 @@ class CensoredAnalysis:
         described = self.models.describe(patients, 1 - marginal.survival[-1], alternative.lost_share(0.0))
         described["bias_correction"] = describe_correction(fitted, self.bias_correction, variances.optimism)
         scorer = replace(self, models=self.models.for_scoring())
-        score = PrognosticScore(fitted, partial(risk_by, horizon))
+        score = PrognosticScore(fitted, partial(risk_by, horizon), fitted.mean_formula())
         return OutcomeFit(
             variances=variances,
             learners=fitted.learners,
@@ -94,6 +94,7 @@ class CensoredAnalysis:
             alternative=alternative,
             score=partial(scorer.share_removed, fitted.models, marginal, patients.grid.times, seed),
             predict=score,
+            formula=score.formula,
             procedure=self.procedure,
             learned_score=score,
             adjusts_for=AdjustedColumns.of(score, working=self.models.working),

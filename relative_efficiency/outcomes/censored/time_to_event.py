@@ -28,7 +28,8 @@ class TimeToEvent(Procedure):
         return SurvivalByArm.of(time[0], event[0], trial.arms[0] * trial.weights[0] > 0)
 
     def describe_missing(self, rule: str) -> str:
-        return "A patient who is lost will be censored at the last time known to be free of the event."
+        lost = "A patient who is lost will be censored at the last time known to be free of the event."
+        return lost + " One with no follow-up at all will be left out, and counted." * (rule == "drop")
 
     def assumed_of_missing(self, rule: str) -> str:
         return assumption_in_words("drop", "")

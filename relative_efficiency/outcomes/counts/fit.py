@@ -91,7 +91,8 @@ class CountAnalysis(ScoreFitting):
             "bias_correction": describe_correction(fitted, self.bias_correction, variances.optimism),
         }
         rates = FittedRates(fitted.models, unit, moments.rate, moments.trial_time, spread)
-        score = PrognosticScore(fitted, partial(_predicted_rates, unit))
+        formula = fitted.mean_formula(1 / unit)
+        score = PrognosticScore(fitted, partial(_predicted_rates, unit), formula and formula.not_negative())
         predicted = score(sample.covariates.take(slice(_ROWS_FOR_MEAN_RATE)))
         # A frozen model's score may be on any scale.
         if predicted.min() >= 0 and predicted.any():
@@ -111,6 +112,7 @@ class CountAnalysis(ScoreFitting):
             alternative=replace(_rate_shift(moments, sample), recruitment=self.recruitment),
             score=rates.share_removed,
             predict=score,
+            formula=score.formula,
             procedure=RatioOfRates(),
             index=None
             if columns.basis is None

@@ -72,6 +72,16 @@ class LevelContrast(Procedure):
             return "mean score"
         return f"shares of {listing(self.labels, FEW_LEVELS)}"
 
+    def without_patients_values(self) -> "LevelContrast":
+        if self.planned.levels:
+            return self
+        # The outcome is continuous, so its levels are the external patients' own values.
+        return replace(
+            self,
+            labels=(),
+            contrast=self.contrast if self._own_scores() is None else MeanScoreContrast(np.zeros(0)),
+        )
+
     def read(self, sample: Sample, notes: Notes) -> TrialOutcome:
         found = self.planned.read(sample.y, notes)
         if self.model == "linear" and len(found) > 2:

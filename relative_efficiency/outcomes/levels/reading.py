@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...core.arrays import Array
 from ...exceptions import DataWarning, SmallSampleWarning
+from ...inputs.columns import match_labels
 from ...inputs.covariates import MOST_CELLS
 from ...inputs.sample import Sample
 from ...inputs.values import (
@@ -51,15 +52,15 @@ class Scale:
             )
         codes, labels = factorise(column)
         refuse_gaps(column, codes < 0, OUTCOME)
-        place = {level: position for position, level in enumerate(self.declared)}
+        places = match_labels(labels, self.declared)
         for code, label in enumerate(labels):
-            if label not in place:
+            if places[code] is None:
                 raise InputError(
                     f"{OUTCOME} has {quoted(label)} in {rows_where(column, codes == code)}, which is not "
                     f"among its levels ({listing(self.declared)}). Add it to {named('levels', 'levels=')}, "
                     "or correct those rows."
                 )
-        return np.array([place[label] for label in labels], dtype=float)[codes]
+        return np.array(places, dtype=float)[codes]
 
     def label(self, position: float) -> Label:
         if self.declared is not None:
@@ -102,6 +103,15 @@ class PlannedLevels:
     score_line: tuple[float, float] | None = None
 
     def read(self, y: Outcome, notes: Notes) -> Levels:
+        if self.levels and not self.closed and not pd.api.types.is_numeric_dtype(single_column(y).dtype):
+            # The planned numbers, written as text.
+            codes, labels = factorise(single_column(y))
+            places = match_labels(labels, self.levels)
+            if None not in places:
+                y = pd.Series(
+                    np.array([*(self.levels[place or 0] for place in places), np.nan])[codes],
+                    single_column(y).index,
+                )
         found = levels_on(Scale(list(self.levels) if self.closed else None), y, notes)
         new = [label for label in found.labels if label not in self.levels] if self.levels else []
         if new:

@@ -93,7 +93,7 @@ class LogRankAnalysis:
             "bias_correction": describe_correction(fitted, self.bias_correction, variances.optimism),
         }
         scorer, regression = replace(self, models=self.models.for_scoring()), predicted.regression
-        score = PrognosticScore(fitted, partial(risk_by, self.models.horizon))
+        score = PrognosticScore(fitted, partial(risk_by, self.models.horizon), fitted.mean_formula())
         # The adjusted test is linear, and the expected residual is not linear in a Cox model's terms.
         columns = (
             AdjustedColumns(basis=regression.start.basis(), terms=tuple(predicted.terms))
@@ -111,6 +111,9 @@ class LogRankAnalysis:
             alternative=alternative,
             score=partial(scorer.share_removed, fitted.models, regression, seed),
             predict=regression.predict if regression else score,
+            formula=regression.start.formula("identity", [], regression.fit.intercept, regression.fit.slopes)
+            if regression
+            else score.formula,
             procedure=self.procedure,
             learned_score=score,
             variances_are_the_tests=True,

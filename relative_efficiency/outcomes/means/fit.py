@@ -69,7 +69,9 @@ class ScoredAnalysis(ScoreFitting):
             "outcome": outcome.description,
             "bias_correction": describe_correction(fitted, self.bias_correction, variances.optimism),
         }
-        score = PrognosticScore(fitted, partial(_expected_score, target.falls))
+        score = PrognosticScore(
+            fitted, partial(_expected_score, target.falls), fitted.mean_formula(-1.0 if target.falls else 1.0)
+        )
         return OutcomeFit(
             variances=variances,
             learners=fitted.learners,
@@ -81,6 +83,7 @@ class ScoredAnalysis(ScoreFitting):
             alternative=outcome.alternative(Prognosis(sample.within_arms(index), sample.weights)),
             score=partial(_share_removed, fitted.models, outcome.rescore, mean),
             predict=score,
+            formula=score.formula,
             procedure=outcome.trial.procedure,
             adjusts_for=AdjustedColumns.of(score, working=self.adjustment == "working"),
             index=sample.within_arms(index if target.codes is not None else target.values - residuals),

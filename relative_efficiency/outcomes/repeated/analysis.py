@@ -64,6 +64,10 @@ class RepeatedContrast(Procedure):
             return "averaged over the visits"
         return f"over the visits with the weights {', '.join(f'{weight:g}' for weight in self.weights)}"
 
+    @property
+    def allows_gaps(self) -> bool:
+        return True
+
     def arm_quantity(self, unit: str | None = None) -> str:
         return f"mean {self.contrast_in_words}"
 

@@ -14,7 +14,8 @@ from ...core.two_arms import ByArm
 from ...core.variance_ratio import Variances
 from ...inputs.covariates import Covariates
 from ...inputs.sample import Sample
-from ...learners.series.linear_start import LinearStart, linear_start, note_thin_data
+from ...learners.formula import ScoreFormula
+from ...learners.series.linear_start import linear_start, note_thin_data
 from ...learners.series.wording import write_terms
 from ...records.outcome_fit import ModelInWords, OutcomeFit
 from ...text.messages import InputError
@@ -75,12 +76,9 @@ class RepeatedAnalysis:
         procedure = RepeatedContrast(
             tuple(visits.labels), tuple(contrast.weights.tolist()), self.standard_error
         )
-        predict = partial(
-            _predicted_contrast,
-            start,
-            float(fit.predict(np.zeros(design.shape[1])) @ contrast.weights),
-            contrast.weights @ fit.slopes,
-        )
+        intercept = float(fit.predict(np.zeros(design.shape[1])) @ contrast.weights)
+        formula = start.formula("identity", [], intercept, contrast.weights @ fit.slopes)
+        predict = partial(_predicted_contrast, formula)
         source = "as stated" if self.completion is not None else "as in these data"
         correction = (
             f"in-sample optimism removed, by a factor of {variances.optimism:.3f}"
@@ -110,6 +108,7 @@ class RepeatedAnalysis:
             alternative=_arms(fit, contrast, adjusted, visits.labels, sample, patients[-1]),
             score=partial(self._settled(contrast).share_removed, predict),
             predict=predict,
+            formula=formula,
             outcomes=(visits.outcome,),
             definition=(contrast.weights, contrast.completion),
             procedure=procedure,
@@ -214,5 +213,5 @@ def _arms(
     )
 
 
-def _predicted_contrast(start: LinearStart, intercept: float, slopes: Array, covariates: Covariates) -> Array:
-    return intercept + start(covariates) @ slopes
+def _predicted_contrast(formula: ScoreFormula, covariates: Covariates) -> Array:
+    return formula(covariates.numbers())
