@@ -49,6 +49,8 @@ if TYPE_CHECKING:
     from .planning.trial_plan import TrialPlan as TrialPlan
     from .report.html_page import write_report as write_report
     from .text.messages import InputError as InputError
+    from .trial.analysis_plan import AnalysisPlan as AnalysisPlan
+    from .trial.analysis_plan import load_plan as load_plan
     from .trial.effect import estimate_effect as estimate_effect
 
 # Names load on first use, so that `--help` starts without scikit-learn.
@@ -79,6 +81,7 @@ _EXPORTS = {
     "gain.ranking": ["rank_covariates"],
     "planning.trial_plan": ["TrialPlan"],
     "text.messages": ["InputError"],
+    "trial.analysis_plan": ["AnalysisPlan", "load_plan"],
     "trial.effect": ["estimate_effect"],
     **{f"outcomes.{family.folder}.estimands": list(family.estimands.values()) for family in FAMILIES},
 }

@@ -21,7 +21,7 @@ from .planning.trial_plan import TrialPlan
 from .planning.variations import check_scenarios, varied_names
 from .records.fit_record import record_of
 from .text.notes import counted, listing
-from .text.page import percent_level
+from .text.page import Json, percent_level
 from .trial.treatment_effect import TreatmentEffect
 
 __all__ = [
@@ -319,7 +319,7 @@ def plot_survival(effect: TreatmentEffect, *, ax: Axes | None = None) -> Axes:
         followed = np.array(curves.at_risk[arm]) > 0
         times, survival = np.array(curves.times)[followed], np.array(curves.survival[arm])[followed]
         ax.plot(times, survival, style, color=colour, label=f"{name}: {counted(curves.events[arm], 'event')}")
-        place = {"textcoords": "offset points", "color": colour, "annotation_clip": False}
+        place: Json = {"textcoords": "offset points", "color": colour, "annotation_clip": False}
         ax.annotate(name, (0, 0), (-22, -44 - 13 * arm), ax.transAxes, ha="right", **place)
         for time in ticks:
             at_risk = curves.at_risk[arm][curves.times.index(time)]

@@ -3,11 +3,14 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from ..inputs.patient_keys import PatientKeys
 from ..records.fit_record import FitFigures, FitRecord
 from ..records.paired_ratio import against_strata
+from ..records.saved_score import SavedScore, ScoreSource
 from ..text.messages import InputError, named
 from ..text.notes import Note
 from ..trial.alternative import ArmsInWords
+from ..trial.conducted_plan import PLAN_ON_THE_SCORE
 from ..trial.patient_pool import PatientPool
 from ..trial.procedure import AnalysisOptions
 from ..trial.specification import ScoreColumn, Specification
@@ -40,6 +43,7 @@ class ExternalData:
     variance_error: float | None
     gains_over_strata: bool
     has_warnings: bool
+    outcome_names: tuple[str, ...]
 
     @classmethod
     def of(cls, record: FitRecord) -> "ExternalData":
@@ -60,6 +64,7 @@ class ExternalData:
             else outcome.variances.unadjusted_estimate.log_std_error,
             gains_over_strata=paired is None or not paired.confidence_set.includes_one,
             has_warnings=record.has_warnings,
+            outcome_names=record.patients.outcome_names,
         )
 
     @property
@@ -77,6 +82,8 @@ class PlanBasis:
     fitted: Specification | None
     learner: ScoreColumn | None
     pool: PatientPool | None
+    score_source: ScoreSource | None
+    patient_keys: PatientKeys | None
     # The fit's notes that bear on a plan.
     notes: tuple[Note, ...]
     fit_figures: FitFigures
@@ -90,6 +97,8 @@ class PlanBasis:
             fitted=record.specification,
             learner=record.outcome.score_column,
             pool=record.pool,
+            score_source=record.score_source,
+            patient_keys=record.patient_keys,
             notes=tuple(note for note in record.notes if note.topic == "changes the plan"),
             fit_figures=record.figures,
         )
@@ -121,15 +130,24 @@ class SizedPlan:
 
     @cached_property
     def specification(self) -> Specification | None:
-        fitted = self.basis.fitted
+        fitted, design = self.basis.fitted, self.design
         if fitted is None:
             return None
+        needs_a_rule = (
+            design.dropout and fitted.missing_outcome == "error" and not fitted.procedure.allows_gaps
+        )
         return replace(
             fitted,
-            procedure=fitted.procedure.for_design(self.design.allocation, self.design.sd),
+            procedure=fitted.procedure.for_design(design.allocation, design.sd),
+            missing_outcome="drop" if needs_a_rule else fitted.missing_outcome,
             hypothesis=self.sizing.hypothesis,
-            options=AnalysisOptions(test=self.design.test),
+            options=AnalysisOptions(test=design.test),
         )
+
+    @property
+    def score(self) -> SavedScore:
+        source = self.basis.score_source
+        return SavedScore(None) if source is None else source.saved
 
     def arms_in_words(self, unit: str | None = None) -> ArmsInWords:
         design = self.design
@@ -160,3 +178,20 @@ def _forecast(record: FitRecord) -> Forecast:
         high=limits.high,
         slopes=outcome.trial_slopes,
     )
+
+
+def why_not_saved(plan: SizedPlan) -> str | None:
+    specification = plan.specification
+    if specification is None:
+        return None
+    if specification.covariates.transformed:
+        return (
+            "This plan cannot be saved, since it holds no copy of the pipeline's earlier steps. "
+            f"{PLAN_ON_THE_SCORE}"
+        )
+    if specification.adjusts_for.score and plan.score.formula is None:
+        return (
+            "This plan cannot be saved: with preprocess=False the learner reads X itself, so its score "
+            f"cannot be copied. {PLAN_ON_THE_SCORE}"
+        )
+    return None

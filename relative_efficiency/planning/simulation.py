@@ -105,7 +105,7 @@ class Simulation(Printable):
             "type_i_error": self.type_i_error,
             "analyses": self._rows(),
             "agrees_with_plan": not self._findings(),
-            "duration": self.duration and {f"{share:g}": time for share, time in self.duration.items()},
+            "duration": _with_text_keys(self.duration),
             "n_for_power": self.n_for_power,
             "answer": self._answer(),
             "notes": self._notes(),
@@ -242,3 +242,7 @@ def _quantiles(counts: Counter[Any]) -> dict[float, Any] | None:
     values = sorted(counts)
     shares = np.cumsum([counts[value] for value in values]) / counts.total()
     return {share: values[np.searchsorted(shares, share - 1e-12)] for share in (0.05, 0.25, 0.5, 0.75, 0.95)}
+
+
+def _with_text_keys(quantiles: dict[float, Any] | None) -> Json | None:
+    return None if quantiles is None else {f"{share:g}": value for share, value in quantiles.items()}

@@ -1,6 +1,9 @@
 """A trial's size, with and without adjustment."""
 
+import os
 from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,11 +13,16 @@ from ..inputs.parameters import Seed
 from ..records.fit_record import FitRecord
 from ..text.messages import InputError, Wording, in_python, render
 from ..text.notes import Note
+from ..text.output_files import check_destination, write_whole
 from ..text.page import Json, Page, Printable
 from ..text.parameter_checks import check_choice, check_number
-from .basis import NO_EFFECT_SIZE, PlanBasis, SizedPlan
+from ..trial.analysis_plan import Conduct
+from ..trial.conducted_plan import ConductedPlan
+from ..trial.plan_file import plan_bytes
+from .basis import NO_EFFECT_SIZE, PlanBasis, SizedPlan, why_not_saved
 from .design import Design
 from .power import MOST_PATIENTS
+from .saving import conducted_plan, plan_contents
 from .scenario import Scenario
 from .sensitivity import assurance, changed_assumptions
 from .simulate import simulate_plan
@@ -25,7 +33,7 @@ from .text.warnings import plan_warnings
 from .variations import vary_plan
 
 
-class TrialPlan(Printable):
+class TrialPlan(Printable, Conduct):
     r"""The sizes of a trial, as returned by :meth:`RelativeEfficiencyEstimator.plan`.
 
     The unadjusted size is :math:`(z_\alpha + z_\beta)^2 (v_1 / \pi + v_0 / (1 - \pi)) / \Delta^2`. An
@@ -286,7 +294,49 @@ class TrialPlan(Printable):
         >>> "will enrol 362 patients" in plan.protocol(unit="points")
         True
         """
-        return write_protocol(self._plan, unit)
+        fingerprint = (
+            None if self._plan.specification is None or why_not_saved(self._plan) else self.fingerprint
+        )
+        return write_protocol(self._plan, unit, fingerprint)
+
+    def save(self, path: str | os.PathLike[str], *, unit: str | None = None) -> None:
+        """Write the plan as one JSON file, which :func:`load_plan` opens with no external data.
+
+        The file holds no code and no patient's row, and is written whole or not at all. A formula is saved
+        exactly. Any other learner's score is copied by boosted trees, and :meth:`analyse` uses that copy too.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        unit : str, optional
+            That of the time or the outcome, for the protocol's text.
+
+        Raises
+        ------
+        InputError
+            If the score can have no copy, as with ``preprocess=False`` or a pipeline's earlier steps.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> from relative_efficiency import AverageTreatmentEffect, datasets
+        >>> plan = AverageTreatmentEffect().fit(*datasets.load_diabetes()).plan(effect=20)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     plan.save(pathlib.Path(folder, "plan.json"))
+        ...     plan.fingerprint in pathlib.Path(folder, "plan.json").read_text("utf-8")
+        True
+        """
+        check_destination(Path(path), "plan")
+        write_whole(Path(path), saved_bytes(self, unit), "plan")
+        self._plan.score.notes().warn()
+
+    def _conducted(self) -> ConductedPlan:
+        return self._as_conducted
+
+    @cached_property
+    def _as_conducted(self) -> ConductedPlan:
+        return conducted_plan(self._plan)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each analysis: its relative efficiency, its patients, and any events expected.
@@ -319,7 +369,10 @@ class TrialPlan(Printable):
         list
             The notes, each with its ``text`` and ``warning``.
         """
-        return [Note(render(note.message, self._wording), note.warning) for note in self.notes]
+        return [
+            Note(render(note.message, self._wording), note.warning)
+            for note in [*self.notes, *self._plan.score.notes()]
+        ]
 
     def _scenario(self, analysis: str) -> Scenario:
         check_choice("analysis", analysis, list(self._sizing.scenarios))
@@ -328,3 +381,23 @@ class TrialPlan(Printable):
 
 def _enrolled(n: float) -> float:
     return check_number("n", n, 0, 10 * MOST_PATIENTS)
+
+
+def sized_plan(plan: TrialPlan) -> SizedPlan:
+    """The data behind a plan, for the report and the command."""
+    return plan._plan
+
+
+def saved_bytes(
+    plan: TrialPlan, unit: str | None, source: Json | None = None, reading: Json | None = None
+) -> bytes:
+    """The saved plan. The command adds the external file's checksum, and the flags that read it."""
+    contents = plan_contents(
+        plan._plan,
+        plan._conducted(),
+        protocol=plan.protocol(unit),
+        warnings=[str(note) for note in plan.worded_notes()],
+        source=source or {},
+        reading=reading or {},
+    )
+    return plan_bytes(contents)

@@ -23,11 +23,11 @@ from ..planning.variations import check_scenarios, scenarios_page
 from ..plots import plot_effect, plot_forest, plot_power, plot_scenarios, plot_sensitivity, plot_survival
 from ..records.fit_record import record_of
 from ..text.messages import InputError
-from ..text.output_files import check_destination, write_whole
+from ..text.output_files import check_destination, versions, write_whole
 from ..text.page import percent_level
 from ..trial.prespecified import last_step
 from ..trial.treatment_effect import TreatmentEffect
-from .result import Result, TrialResult, versions
+from .result import Result, TrialResult
 
 
 def write_report(

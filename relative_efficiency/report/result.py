@@ -1,14 +1,11 @@
 """One analysis and its origin, as terminal text and as JSON."""
 
-import platform
 import textwrap
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
 
-from .. import __version__
 from ..gain.cohorts import CohortForecast
 from ..inputs.parameters import Seed
 from ..planning.simulation import Simulation
@@ -16,6 +13,7 @@ from ..planning.trial_plan import TrialPlan
 from ..planning.variations import scenario_records, scenarios_page
 from ..summary import Summary
 from ..text.notes import counted
+from ..text.output_files import versions
 from ..text.page import Json, Page, percent_level
 from ..trial.treatment_effect import TreatmentEffect
 
@@ -139,9 +137,3 @@ class TrialResult:
             "command": self.command,
             "versions": versions(),
         }
-
-
-def versions() -> dict[str, str]:
-    libraries = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival")
-    found = {"relative-efficiency": __version__, "python": platform.python_version()}
-    return found | {name: version(name) for name in libraries}

@@ -1,10 +1,13 @@
-"""Writing a file whole or not at all, and checking beforehand that it can be written."""
+"""Writing a file whole or not at all, and the versions that it records."""
 
+import platform
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
 
+from .. import __version__
 from .messages import InputError
 
 
@@ -45,3 +48,9 @@ def _draft_beside(path: Path, what: str) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def versions() -> dict[str, str]:
+    libraries = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival")
+    found = {"relative-efficiency": __version__, "python": platform.python_version()}
+    return found | {name: version(name) for name in libraries}

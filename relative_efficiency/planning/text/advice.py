@@ -7,7 +7,7 @@ from ...text.figures import in_series
 from ...text.messages import named, setting
 from ...text.notes import counted
 from ...text.page import percent_level
-from ..basis import SizedPlan
+from ..basis import SizedPlan, why_not_saved
 
 GENERAL_ASSUMPTIONS = (
     "The external patients resemble the trial's, in their covariates and in how these predict the outcome.",
@@ -147,6 +147,16 @@ def assumptions(plan: SizedPlan) -> list[str]:
             "In a trial this small the normal approximation is rough: confirm the size with "
             f"{named('simulate', 'simulate()')}."
         )
+    found += [plan.score.describe() or ""] * (plan.score.agreement is not None)
+    if (
+        plan.specification
+        and plan.basis.fitted
+        and plan.specification.missing_outcome != plan.basis.fitted.missing_outcome
+    ):
+        found.append(
+            "Since some patients will have no outcome, the plan prespecifies "
+            f"{setting('missing_outcome', 'drop')}."
+        )
     if design.dropout:
         found.append(
             f"{100 * design.dropout:g}% of those enrolled give no outcome; every size above allows for them."
@@ -157,6 +167,8 @@ def assumptions(plan: SizedPlan) -> list[str]:
             "had no outcome. If the trial will lose as many, give "
             f"{setting('dropout', round(external.missing_share, 2))}."
         )
+    if reason := why_not_saved(plan):
+        found.append(reason)
     if external.has_warnings:
         found.append("The fit raised warnings. Read the notes in its summary before relying on these sizes.")
     return found

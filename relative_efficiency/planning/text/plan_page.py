@@ -46,6 +46,7 @@ def plan_values(plan: SizedPlan, sensitivity: pd.DataFrame, wording: Wording) ->
         "n_completers": plan.completers(),
         "hypothesis": hypothesis_in_words(plan),
         "analysis": None if analysis is None else analysis.describe(),
+        "score_agreement": plan.score.agreement,
         "slopes": sizing.forecast.slopes,
         **{f"n_{name}": sizing.totals.get(name) for name in _ANALYSES},
         "n_recommended": sizing.recommended,

@@ -9,19 +9,11 @@ from ...text.messages import InputError, named
 from ...text.notes import counted, quoted
 from ...text.page import percent_level
 from ...text.references import LI_LI_LUEDTKE
+from ...trial.analysis_plan import ProtocolText
 from ..basis import SizedPlan
 
 
-class ProtocolText(str):
-    """Text that shows as it prints, in a terminal or a notebook."""
-
-    __slots__ = ()
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
-def write_protocol(plan: SizedPlan, unit: str | None) -> ProtocolText:
+def write_protocol(plan: SizedPlan, unit: str | None, fingerprint: str | None) -> ProtocolText:
     if unit is not None and (not isinstance(unit, str) or not unit.strip()):
         raise InputError(f"{named('unit')} must be a word such as 'days' or 'mmHg'; got {quoted(unit)}.")
     arms, analysis = plan.arms_in_words(unit), plan.specification
@@ -36,7 +28,8 @@ def write_protocol(plan: SizedPlan, unit: str | None) -> ProtocolText:
     sources |= set() if analysis is None else set(analysis.procedure.sources(analysis.options))
     paragraphs = [
         f"Sample size. {' '.join(filter(None, size))}",
-        f"Primary analysis. {' '.join(filter(None, _analysis(plan, unit)))}",
+        f"Primary analysis. {' '.join(filter(None, _analysis(plan, unit)))}"
+        + (f" The plan's fingerprint is {fingerprint}." if fingerprint else ""),
         "\n".join(["References", *(source.in_full for source in sorted(sources))]),
     ]
     return ProtocolText("\n\n".join(paragraphs))
@@ -158,7 +151,7 @@ def _analysis(plan: SizedPlan, unit: str | None) -> list[str]:
     if columns.score:
         sentences.append(
             "The prognostic score is the prediction of a model that was fitted to the external patients "
-            f"({columns.score.model}). It will be archived before unblinding, and not refitted."
+            f"({columns.score.model}). It is not refitted. {plan.score.describe() or ''}".strip()
         )
     return [
         *sentences,
