@@ -1,18 +1,21 @@
 """The ``analyse`` command: a finished trial's file in, its treatment effect out."""
 
 import argparse
-from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from ..core.two_arms import ByArm
 from ..report.result import TrialResult
 from ..text.figures import in_series
 from ..text.notes import Notes
+from ..trial.conducted_plan import ConductedPlan
 from ..trial.effect import EffectRequest, TrialInputs, analyse_as_requested
+from ..trial.plan_file import read_plan
 from ..trial.treatment_effect import TrialNames
 from .arguments import default_flags
 from .outcome_columns import passes_on_missing_outcomes
 from .output import (
-    check_report,
+    check_output,
     command_line,
     data_file,
     deliver,
@@ -20,20 +23,39 @@ from .output import (
     stated_settings,
     worded_in_flags,
 )
-from .patients import read_patients
+from .patients import Patients, read_patients
+from .saved_plan import flags_as_planned, read_as_planned
 from .settings import given_flags, make_estimator
 
 
 def run_analyse(flags: argparse.Namespace, words: list[str]) -> None:
     own = readable_flags(flags)
+    if not own.control_arm:
+        raise ValueError("analyse needs --control-arm COL=VALUE, the column of arms and the controls' value.")
+    check_output(own)
+    patients, effect = _as_flagged(own) if own.plan is None else _as_planned(own)
+    result = TrialResult(
+        effect=effect.with_notes(worded_in_flags([*patients.notes, *effect.notes])),
+        command=command_line(words),
+        source=data_file(own, patients.rows_of_a_trial()),
+        settings=stated_settings(own),
+    )
+    deliver(result, own)
+
+
+def _as_planned(flags: argparse.Namespace) -> tuple[Patients, Any]:
+    contents = read_plan(Path(flags.plan))
+    patients = read_as_planned(flags, contents)
+    given = _inputs(patients, flags_as_planned(flags, contents)[0])
+    return patients, ConductedPlan.of(contents).analyse(given, Notes())
+
+
+def _as_flagged(own: argparse.Namespace) -> tuple[Patients, Any]:
     # The flags of `estimate` that describe a future trial are all at their defaults.
     flags = argparse.Namespace(**default_flags("estimate") | vars(own))
-    if not flags.control_arm:
-        raise ValueError("analyse needs --control-arm COL=VALUE, the column of arms and the controls' value.")
-    estimator = make_estimator(flags)
-    check_report(flags)
-    patients = read_patients(flags)
-    assert patients.treated is not None
+    if flags.rename:
+        raise ValueError("--rename needs --plan. Without one, name the file's own columns.")
+    estimator, patients = make_estimator(flags), read_patients(flags)
     if patients.levels:
         estimator.set_params(levels=patients.levels)
     request = EffectRequest(
@@ -42,26 +64,16 @@ def run_analyse(flags: argparse.Namespace, words: list[str]) -> None:
         small_sample=not flags.large_sample,
         missing_outcome="drop" if flags.time and passes_on_missing_outcomes(flags) else None,
     )
-    given = TrialInputs(
-        patients.X, patients.y, patients.treated, patients.strata, trial_names(flags, patients.arm_labels)
-    )
-    effect = analyse_as_requested(estimator, given, request, Notes())
-    notes = worded_in_flags([*patients.notes, *effect.context.notes])
-    rows = patients.rows | {
-        "zero_weight": 0,
-        "no_exposure": 0,
-        "used": len(patients.X) + patients.further_rows,
-    }
-    result = TrialResult(
-        effect=replace(effect, context=replace(effect.context, notes=notes)),
-        command=command_line(words),
-        source=data_file(flags, rows),
-        settings=stated_settings(own),
-    )
-    deliver(result, flags)
+    return patients, analyse_as_requested(estimator, _inputs(patients, flags), request, Notes())
 
 
-def trial_names(flags: argparse.Namespace, labels: ByArm[str]) -> TrialNames:
+def _inputs(patients: Patients, flags: argparse.Namespace) -> TrialInputs:
+    return TrialInputs(
+        patients.X, patients.y, patients.treated, patients.strata, _trial_names(flags, patients.arm_labels)
+    )
+
+
+def _trial_names(flags: argparse.Namespace, labels: ByArm[str]) -> TrialNames:
     status = [f"{name} {text}" for name in ("event", "censored") for text in getattr(flags, name) or []]
     columns = [flags.outcome or flags.time, *([] if flags.outcome else flags.visits or [])]
     beside = [*status, *[f"exposure {flags.exposure}"] * bool(flags.exposure)]

@@ -82,12 +82,13 @@ def parse(argv: list[str]) -> argparse.Namespace:
         "analyse",
         aliases=["analyze"],
         help="estimate the treatment effect in a finished trial",
-        usage="%(prog)s FILE --control-arm COL=VALUE --estimand NAME --covariates COL [COL ...]\n"
+        usage="%(prog)s FILE --control-arm COL=VALUE --plan PLAN.json [options]\n"
+        "       %(prog)s FILE --control-arm COL=VALUE --estimand NAME --covariates COL [COL ...]\n"
         "           (--outcome COL | --time COL (--event COL[=VALUE] | --censored COL[=VALUE])) [options]",
         description="The treatment effect in a randomised two-arm trial, with and without adjustment.",
         epilog=_TRIAL_EXAMPLE,
     )
-    for add_flags in (_question, _repeated_measures, _reading, _trial_analysis, _result):
+    for add_flags in (_question, _repeated_measures, _reading, _saved_plan, _trial_analysis, _result):
         add_flags(analyse)
     demo = commands.add_parser("demo", help="fit, plan, simulate and analyse, on example data")
     demo.add_argument(
@@ -104,13 +105,21 @@ def parse(argv: list[str]) -> argparse.Namespace:
         commands.choices[flags.command].error(
             f"unrecognised argument {unknown[0]!r}" + (f" (did you mean {nearest[0]}?)" if nearest else "")
         )
+    if flags.command != "demo" and getattr(flags, "plan", None) is None and flags.estimand is None:
+        commands.choices[flags.command].error("the following arguments are required: --estimand")
     return flags
 
 
 @cache
 def default_flags(command: str) -> Json:
     """A command's flags, with underscores, and what each is when it is not given."""
-    return vars(parse([command, "FILE", "--estimand", "ate", "--covariates", "COL"]))
+    return vars(parse([command, "FILE", "--estimand", "ate"]))
+
+
+@cache
+def unset_flags() -> Json:
+    """Every flag of a command that takes a plan, as it is when it is not given."""
+    return vars(parse(["analyse", "FILE", "--plan", ""])) | {"command": None, "plan": None}
 
 
 def flag_names() -> set[str]:
@@ -126,7 +135,6 @@ def _question(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="the patients, one to a row")
     add(
         "--estimand",
-        required=True,
         choices=ESTIMANDS,
         type=str.lower,
         metavar="NAME",
@@ -179,6 +187,21 @@ def _repeated_measures(parser: argparse.ArgumentParser) -> None:
         "--standard-error",
         choices=("model", "kenward-roger", "sandwich"),
         help="(default: the model's, but the sandwich in a plan with unequal arms or --sd)",
+    )
+
+
+def _saved_plan(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a saved plan").add_argument
+    add(
+        "--plan",
+        metavar="PLAN.json",
+        help="run its analysis. The flags that read a file default to those of planning",
+    )
+    add(
+        "--rename",
+        action="append",
+        metavar="OLD=NEW",
+        help="a column of the file, under the name that the plan knows",
     )
 
 
@@ -360,6 +383,8 @@ def _output(parser: argparse.ArgumentParser) -> None:
     )
     add("--protocol", action="store_true", help="text for a protocol: the sample size and the analysis")
     add("--unit", metavar="WORD", help="of the time or the outcome, such as days, for that text")
+    add("--save-plan", metavar="PLAN.json", help="save the plan, for analyse --plan and review")
+    add("--overwrite", action="store_true", help="let --save-plan replace a different plan")
     add("--rank", action="store_true", help="the gain of each covariate alone, and added to the rest")
     add("--terms", action="store_true", help="the model's terms in full, with their knots and powers")
 

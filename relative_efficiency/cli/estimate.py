@@ -20,7 +20,7 @@ from ..text.notes import Notes
 from ..text.page import Json
 from .arguments import PROGRAM
 from .output import (
-    check_report,
+    check_output,
     command_line,
     data_file,
     deliver,
@@ -29,6 +29,7 @@ from .output import (
     worded_in_flags,
 )
 from .patients import Patients, read_patients
+from .saved_plan import check_save_plan, save_plan
 from .settings import given_flags, make_estimator, plan_arguments, varied_values
 from .wording import flag_wording
 
@@ -37,7 +38,8 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
     flags = readable_flags(flags)
     estimator, design = make_estimator(flags), plan_arguments(flags)
     varied = varied_values(flags)
-    check_report(flags)
+    check_output(flags)
+    check_save_plan(flags)
     patients = read_patients(flags)
     patients = replace(patients, X=covariates_or_strata(patients.X, patients.strata))
     if patients.levels:
@@ -96,6 +98,8 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
         source=data_file(flags, rows),
         settings=settings,
     )
+    if plan is not None and result.source is not None and flags.save_plan is not None:
+        save_plan(plan, flags, result.source)
     deliver(result, flags)
     if refusal is not None:
         raise refusal

@@ -14,9 +14,9 @@ from ..text.notes import Note
 from ..text.output_files import check_destination
 from ..text.page import Json
 from .arguments import PROGRAM
-from .wording import in_flags
+from .wording import flag, in_flags
 
-_PATHS = ("file", "report")
+_PATHS = ("file", "report", "plan", "save_plan")
 
 
 def readable_flags(flags: argparse.Namespace) -> argparse.Namespace:
@@ -25,16 +25,24 @@ def readable_flags(flags: argparse.Namespace) -> argparse.Namespace:
     )
 
 
-def check_report(flags: argparse.Namespace) -> None:
-    if flags.report is None:
+def check_output(flags: argparse.Namespace, name: str = "report", what: str = "report") -> None:
+    """Before the work begins: that this flag's file can be written, and is none of the command's other
+    files.
+    """
+    path = getattr(flags, name)
+    if path is None:
         return
-    check_destination(Path(flags.report))
-    if (
-        os.path.exists(flags.report)
-        and os.path.exists(flags.file)
-        and os.path.samefile(flags.file, flags.report)
-    ):
-        raise ValueError(f"--report {flags.report!r} would overwrite the data. Give another name.")
+    check_destination(Path(path), what)
+    for other in _PATHS:
+        used: Any = getattr(flags, other, None)
+        for each in used if isinstance(used, list) else [used] * (used is not None and other != name):
+            if Path(each).resolve() == Path(path).resolve() or (
+                os.path.exists(each) and os.path.exists(path) and os.path.samefile(each, path)
+            ):
+                raise ValueError(
+                    f"{flag(name)} {path!r} would overwrite the "
+                    f"{'data' if other == 'file' else f'file of {flag(other)}'}. Give another name."
+                )
 
 
 def stated_settings(flags: argparse.Namespace) -> Json:
@@ -65,7 +73,12 @@ def deliver(result: Result | TrialResult, flags: argparse.Namespace) -> None:
     if flags.json:
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
     else:
-        print(result.text() + ("" if flags.report is None else f"\n\nThe report is in {flags.report}."))
+        written = {"plan": getattr(flags, "save_plan", None), "report": flags.report}
+        print(
+            result.text(),
+            *(f"The {what} is in {path}." for what, path in written.items() if path),
+            sep="\n\n",
+        )
 
 
 def as_unicode(value: object) -> Any:

@@ -47,6 +47,9 @@ class Patients:
     # In a long file, the rows beyond each patient's first.
     further_rows: int = 0
 
+    def rows_of_a_trial(self) -> dict[str, int]:
+        return self.rows | {"zero_weight": 0, "no_exposure": 0, "used": len(self.X) + self.further_rows}
+
 
 def read_patients(flags: argparse.Namespace) -> Patients:
     targets = [column_and_value(text, "--match") for text in flags.match or []]

@@ -84,8 +84,8 @@ def plan_arguments(flags: argparse.Namespace) -> Design | None:
         raise ValueError("--simulate needs --effect.")
     if not flags.simulate:
         _refuse(flags, ("trials",), "needs --simulate")
-    if not flags.protocol and flags.report is None:
-        _refuse(flags, ("unit",), "needs --protocol or --report")
+    if not flags.protocol and flags.report is None and flags.save_plan is None:
+        _refuse(flags, ("unit",), "needs --protocol, --report or --save-plan")
     if not aim and flags.protocol:
         raise ValueError("--protocol needs a plan, with --effect or --n-unadjusted.")
     if not aim:
