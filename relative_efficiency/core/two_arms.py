@@ -34,3 +34,8 @@ def removed_variance(spreads: ByArm[float], allocation: float, retained: ByArm[f
     treated = retained.treated * spreads.treated / allocation
     control = retained.control * spreads.control / (1 - allocation)
     return allocation * (1 - allocation) * (treated + control) ** 2
+
+
+def in_all_arms(allocation: float, active_arms: int) -> float:
+    """The patients of a whole trial, for each one in a comparison with this treated share."""
+    return 1 + (active_arms - 1) * allocation
