@@ -1,5 +1,7 @@
 """The factors of a trial's design: each patient's arm, and the strata of the randomisation."""
 
+import re
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,14 +11,17 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
 from ..exceptions import SmallSampleWarning
-from ..text.messages import InputError, named
+from ..text.messages import InputError, named, setting
 from ..text.notes import Notes, counted, listing, quoted
 from .alignment import read_labels
-from .columns import MOST_CATEGORIES, CategoricalColumn
+from .columns import MOST_CATEGORIES, CategoricalColumn, match_labels
 from .covariates import Covariates, CovariateTable
-from .values import factorise, to_pandas
+from .values import as_series, factorise, to_pandas, trimmed
 
+# A column with more values than this is not taken for an arm unasked.
 MOST_ARMS = 6
+MOST_TRIAL_ARMS = 10
+FEWEST_IN_ARM = 3
 # A column with more than two values in these first rows need not be read further.
 _ROWS_FOR_FLAGS = 500
 # Strata are called small where the patients average fewer than this many in each.
@@ -32,7 +37,8 @@ def read_arms(table: CovariateTable, treated: ArrayLike, notes: Notes | None = N
             f"{named('treated')} has {len(labels)} values ({listing(sorted(labels, key=str))}), so there are "
             "more than two arms. "
             + (
-                "Analyse the patients of two arms at a time."
+                f"Name the controls with {named('control_arm')}, to compare each arm with them under a "
+                f"{named('multiplicity')} rule."
                 if notes is None
                 else "Give False for the controls, and True for all the others."
             )
@@ -166,3 +172,46 @@ def covariates_or_strata(X: Any, strata: Any) -> Any:
     indexed = next((part for part in (X, strata) if isinstance(part, pd.Series | pd.DataFrame)), None)
     rows = pd.DataFrame(index=pd.RangeIndex(len(strata)) if indexed is None else indexed.index)
     return Strata.read(rows, strata).factors.set_axis(rows.index)
+
+
+def read_arm_labels(
+    table: CovariateTable, treated: ArrayLike, control_arm: Hashable, planned: int | None
+) -> tuple[Array, list[Hashable], int]:
+    """Each patient's code, the labels in the order of their factor or else of their numbers, and the
+    control's code.
+    """
+    codes, labels = read_labels(table, treated, "treated")
+    dtype = as_series(treated, "treated").dtype
+    factor = [*map(trimmed, dtype.categories)] if isinstance(dtype, pd.CategoricalDtype) else None
+    order = sorted(
+        range(len(labels)),
+        key=lambda code: factor.index(labels[code]) if factor else as_people_number(labels[code]),
+    )
+    codes, labels = np.argsort(order)[codes], [labels[code] for code in order]
+    control, arms = match_labels([trimmed(control_arm)], labels)[0], listing(labels, MOST_TRIAL_ARMS)
+    if control is None:
+        raise InputError(f"{setting('control_arm', control_arm)} matches none of the arms, which are {arms}.")
+    if not 2 <= len(labels) <= MOST_TRIAL_ARMS:
+        raise InputError(
+            f"There must be two to {MOST_TRIAL_ARMS} arms, and there are {len(labels):,}: {arms}. Check the "
+            "column of arms."
+        )
+    for label, count in zip(labels, np.bincount(codes), strict=True):
+        if count < FEWEST_IN_ARM:
+            raise InputError(
+                f"The arm {quoted(label)} has {counted(count, 'patient')}, where {FEWEST_IN_ARM} is the "
+                f"least. It may be a mistyped label: the arms are {arms}."
+            )
+    if planned not in (None, len(labels)):
+        raise InputError(
+            f"The plan has {planned} arms, and the trial has {len(labels)}: {arms}. Give the planned arms."
+        )
+    return codes, labels, control
+
+
+def as_people_number(label: Hashable) -> Any:
+    """A key that puts "5 mg" before "10 mg"."""
+    if isinstance(label, int | float):
+        return ["", label]
+    parts = re.split(r"(\d+(?:\.\d+)?)", str(label).casefold())
+    return [float(part) if place % 2 else part for place, part in enumerate(parts)]

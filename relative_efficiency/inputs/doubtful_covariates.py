@@ -1,7 +1,7 @@
 """Columns that should not be among the baseline covariates: the arm, and the outcome itself."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -105,3 +105,20 @@ def _note_outcome(sample: Sample, notes: Notes) -> None:
                 DataWarning,
                 topic="covariate from after baseline",
             )
+
+
+def note_unblinded(columns: Iterable[tuple[object, pd.Series]], notes: Notes) -> None:
+    for name, column in columns:
+        if column.dtype.kind == "O" or names_an_arm(str(name)):
+            labels = column.iloc[:_ROWS_COMPARED].dropna().map(str).str.strip().unique()
+            if looks_like_arms(str(name), [label for label in labels if label]):
+                warn_of_arm_in_review(str(name), notes)
+
+
+def warn_of_arm_in_review(name: str, notes: Notes) -> None:
+    notes.add(
+        f"Column {name!r} looks like the trial's arm. The review does not use it, but whoever holds these "
+        "data is not "
+        "blinded. Review data that do not have it.",
+        DataWarning,
+    )

@@ -1,7 +1,7 @@
 """Numbers for a reader, with as many digits as tell them apart."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 Shown = TypeVar("Shown")
@@ -53,3 +53,11 @@ def round_down(value: float) -> float:
         return 0.0
     digits = 1 - math.floor(math.log10(value))
     return round((math.ceil(round(value * 10.0**digits, 9)) - 1) * 10.0**-digits, digits)
+
+
+def as_p_value(p_value: float) -> str:
+    return "< 0.0001" if p_value < 1e-4 else f"{p_value:.4f}"
+
+
+def shares_in_words(shares: Sequence[float]) -> str:
+    return in_series([f"{100 * share:.4g}%" for share in shares])

@@ -22,18 +22,27 @@ class Page:
     facts: dict[str, str] = field(default_factory=dict)
     second_table: Sequence[Sequence[str]] = ()
     lists: dict[str, Sequence[str]] = field(default_factory=dict)
+    # Shown directly under the lead.
+    warnings: Sequence[str] = ()
+    sections: Sequence["Page"] = ()
 
-    def text(self) -> str:
-        lines = [self.title, "=" * min(len(self.title), _WIDTH), _wrap(self.lead), "", *_aligned(self.table)]
+    def text(self, underline: str = "=") -> str:
+        lines = [self.title, underline * min(len(self.title), _WIDTH), *[_wrap(self.lead)] * bool(self.lead)]
+        lines += [_wrap(warning, "Warning: ") for warning in self.warnings]
+        if self.table:
+            lines += [*[""] * bool(self.lead), *_aligned(self.table)]
         if self.facts:
             indent = max(len(name) for name in self.facts) + 2
-            lines += ["", *(_wrap(value, f"{name}:".ljust(indent)) for name, value in self.facts.items())]
+            lines += [
+                *[""] * (len(lines) > 2),
+                *(_wrap(value, f"{name}:".ljust(indent)) for name, value in self.facts.items()),
+            ]
         if self.second_table:
             lines += ["", *_aligned(self.second_table)]
         for heading, items in self.lists.items():
             if items:
                 lines += ["", f"{heading}:", *(_wrap(item, "- ") for item in items)]
-        return "\n".join(lines)
+        return "\n\n".join(["\n".join(lines), *(section.text("-") for section in self.sections)])
 
     def html(self) -> str:
         def tag(name: str, texts: Sequence[str]) -> str:
@@ -43,7 +52,11 @@ class Page:
             rows = [tag("th", cells[0]), *(tag("td", row) for row in cells[1:])]
             return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
 
-        parts = [tag("h4", [self.title]), tag("p", [self.lead]), table(self.table)]
+        parts = [
+            tag("h4", [self.title]),
+            tag("p", [self.lead, *(f"Warning: {each}" for each in self.warnings)]),
+        ]
+        parts += [table(self.table)] if self.table else []
         parts += [
             "<dl>",
             *(tag("dt", [name]) + tag("dd", [value]) for name, value in self.facts.items()),
@@ -56,7 +69,7 @@ class Page:
             for heading, items in self.lists.items()
             if items
         ]
-        return f"<div>{''.join(parts)}</div>"
+        return f"<div>{''.join([*parts, *(section.html() for section in self.sections)])}</div>"
 
 
 class Printable:

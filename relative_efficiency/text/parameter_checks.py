@@ -1,7 +1,7 @@
 """Checks on single parameters, whose errors give the choices and the value received."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Integral, Real
 
 import numpy as np
@@ -49,3 +49,10 @@ def _subject(name: str) -> str:
     """The first word is the parameter, and any others explain it."""
     parameter, space, explanation = name.partition(" ")
     return named(parameter) + space + explanation
+
+
+def whole_number(name: str, least: int, most: int) -> Callable[[object], int]:
+    """A float such as 400.0 is taken too."""
+    return lambda value: check_count(
+        name, int(value) if isinstance(value, float) and value.is_integer() else value, least, most
+    )

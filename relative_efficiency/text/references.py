@@ -23,7 +23,7 @@ FARRINGTON_MANNING = Reference(
 LI_LI_LUEDTKE = Reference(
     "Li, Li and Luedtke",
     2021,
-    "Li X, Li S, Luedtke A. Estimating the efficiency gain of covariate-adjusted analyses in future "
+    "Li X, Li S, Luedtke A (2021). Estimating the efficiency gain of covariate-adjusted analyses in future "
     "clinical trials using external data. arXiv 2104.14752.",
 )
 LU_LUO_CHEN = Reference(
@@ -64,4 +64,31 @@ KENWARD_ROGER = Reference(
     1997,
     "Kenward MG, Roger JH (1997). Small sample inference for fixed effects from restricted maximum "
     "likelihood. Biometrics 53, 983-997.",
+)
+
+
+DUNNETT = Reference(
+    "Dunnett",
+    1955,
+    "Dunnett CW (1955). A multiple comparison procedure for comparing several treatments with a control. "
+    "Journal of the American Statistical Association 50, 1096-1121.",
+)
+HWANG_SHIH_DECANI = Reference(
+    "Hwang, Shih and DeCani",
+    1990,
+    "Hwang IK, Shih WJ, DeCani JS (1990). Group sequential designs using a family of type I error "
+    "probability spending functions. Statistics in Medicine 9, 1439-1445.",
+)
+LAN_DEMETS = Reference(
+    "Lan and DeMets",
+    1983,
+    "Lan KKG, DeMets DL (1983). Discrete sequential boundaries for clinical trials. Biometrika 70, 659-663.",
+)
+
+
+MOORE_VAN_DER_LAAN = Reference(
+    "Moore and van der Laan",
+    2009,
+    "Moore KL, van der Laan MJ (2009). Increasing power in randomized trials with right censored outcomes "
+    "through covariate adjustment. Journal of Biopharmaceutical Statistics 19(6).",
 )

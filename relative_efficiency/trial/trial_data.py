@@ -1,6 +1,7 @@
 """A finished trial as a batch of one, with the checks that its data can be analysed."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,17 +24,7 @@ _PATIENTS_PER_SLOPE = 4
 
 def as_batch(plan: Prespecified, arms: Array, strata: Strata | None, notes: Notes) -> TrialBatch:
     check_arm_sizes(arms, plan.observed)
-    parts = []
-    for part in plan.outcome.parts:
-        parts.append(np.zeros((1, *part.shape[:-1], len(arms)), part.dtype))
-        parts[-1][0][..., plan.observed] = part
-    trial = TrialBatch(
-        np.empty((1, 0, len(arms))),
-        arms[None].astype(float),
-        tuple(parts),
-        plan.observed[None].astype(float),
-        None if strata is None else strata.codes[None],
-    )
+    trial = _without_columns(plan, arms, strata)
     plan.outcome.procedure.check(trial)
 
     indicators, labels = _strata_columns(strata, plan, notes)
@@ -47,9 +38,7 @@ def as_batch(plan: Prespecified, arms: Array, strata: Strata | None, notes: Note
             weights = observation_weights(np.column_stack([encoded, arms]), plan.observed, notes)
             trial = replace(trial, weights=weights[None])
 
-    def adjusted_for(columns: Array) -> TrialBatch:
-        design, _ = standardise(np.column_stack([columns, indicators]) if labels else columns)
-        return replace(trial, design=np.ascontiguousarray(design.T)[None])
+    adjusted_for = partial(_with_columns, trial, indicators)
 
     def statistic_of(score: Array) -> float:
         fit = plan.outcome.procedure.analyse(adjusted_for(score[:, None]), plan.specification.options)
@@ -63,6 +52,38 @@ def as_batch(plan: Prespecified, arms: Array, strata: Strata | None, notes: Note
     _check_columns(trial.design.shape[1], trial, plan.specification.options, notes)
     plan.outcome.procedure.note_data(trial, plan.specification.options, factors, notes)
     return trial
+
+
+def pooled_batch(plan: Prespecified, strata: Strata | None, notes: Notes) -> TrialBatch:
+    """For a blinded review, with every patient on control until made-up arms are given."""
+    trial = _without_columns(plan, np.zeros(len(plan.observed)), strata)
+    indicators = np.empty((len(plan.observed), 0)) if strata is None else strata.indicators()[0]
+    if plan.specification.missing_outcome == "weight":
+        weights = observation_weights(
+            np.column_stack([plan.covariates.matrix, indicators]), plan.observed, notes
+        )
+        trial = replace(trial, weights=weights[None])
+    trial = _with_columns(trial, indicators, plan.columns())
+    if too_many_columns(trial.design.shape[1], int(plan.observed.sum())):
+        raise InputError(
+            f"There are too few patients for a review: {plan.observed.sum():,} for "
+            f"{counted(trial.design.shape[1], 'column')}. Wait for more."
+        )
+    return trial
+
+
+def _without_columns(plan: Prespecified, arms: Array, strata: Strata | None) -> TrialBatch:
+    parts = []
+    for part in plan.outcome.parts:
+        parts.append(np.zeros((1, *part.shape[:-1], len(arms)), part.dtype))
+        parts[-1][0][..., plan.observed] = part
+    weights, codes = plan.observed[None].astype(float), None if strata is None else strata.codes[None]
+    return TrialBatch(np.empty((1, 0, len(arms))), arms[None].astype(float), tuple(parts), weights, codes)
+
+
+def _with_columns(trial: TrialBatch, indicators: Array, columns: Array) -> TrialBatch:
+    design, _ = standardise(np.column_stack([columns, indicators]) if indicators.shape[1] else columns)
+    return replace(trial, design=np.ascontiguousarray(design.T)[None])
 
 
 def _strata_columns(strata: Strata | None, plan: Prespecified, notes: Notes) -> tuple[Array, list[str]]:
