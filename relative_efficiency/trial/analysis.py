@@ -1,6 +1,7 @@
 """From a finished trial that was read as specified to its result."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,9 +21,17 @@ from .treatment_effect import DISAGREEMENT, EffectEstimate, TreatmentEffect, Tri
 from .trial_data import as_batch
 
 
+class AnalysedTrial(NamedTuple):
+    """A result with the fits behind it, from which looks and several arms take other limits."""
+
+    result: TreatmentEffect
+    adjusted: EffectFit
+    unadjusted: EffectFit
+
+
 def analyse_trial(
     trial: Prespecified, arms: Array, strata: Strata | None, notes: Notes, *, call: str, names: TrialNames
-) -> TreatmentEffect:
+) -> AnalysedTrial:
     notes[:] = [
         replace(note, warning=DataWarning) if note.topic == "changes the plan" else note for note in notes
     ]
@@ -46,7 +55,7 @@ def analyse_trial(
     for name, result in results.items():
         if not result.agrees_with_interval(hypothesis):
             notes.add(f"In the {name} analysis, {DISAGREEMENT}")
-    return TreatmentEffect(
+    effect = TreatmentEffect(
         **vars(results["adjusted"]),
         unadjusted=results["unadjusted"],
         context=TrialContext(
@@ -60,6 +69,7 @@ def analyse_trial(
             call=call,
         ),
     )
+    return AnalysedTrial(effect, adjusted, unadjusted)
 
 
 def _by_arm(rows: Array, arms: Array) -> ByArm[int]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from scipy.optimize import brentq
+from scipy.special import ndtr
 
 from ..core.arrays import Array
 from ..core.two_arms import ByArm
@@ -25,7 +26,6 @@ from .hypothesis import Hypothesis
 from .survival_by_arm import SurvivalByArm
 
 RiskTest = Literal["wald", "score"]
-FEWEST_IN_ARM = 3
 # With fewer events than this in an arm, or fewer patients without one, a comparison of risks warns.
 _FEW_FOR_WALD = 5
 
@@ -72,9 +72,15 @@ class EffectFit(ABC):
     def statistic(self, boundary: float) -> Array:
         """The test statistic against this value, which is positive where the estimate is above it."""
 
+    @abstractmethod
     def std_errors(self, boundary: float) -> Array:
         """Each trial's standard error. Where that depends on the effect, it is taken at this value."""
-        raise NotImplementedError
+
+    def value_at(self, z: float) -> float:
+        """The value against which the first trial's statistic has this normal score."""
+        if abs(z) < 1e-9:
+            return self.first().estimate
+        return self.limits(max(float(ndtr(-abs(z))), 1e-300))[int(z < 0)]
 
     @abstractmethod
     def first(self) -> "PointEstimate":
@@ -200,6 +206,15 @@ class Procedure(ABC):
     def describe(self, columns: str, options: AnalysisOptions, unit: str | None) -> str:
         """The adjusted analysis in a few sentences."""
 
+    def in_full(self, options: AnalysisOptions) -> str:
+        """What a protocol adds to that, so that another statistician gets the same digits."""
+        return ""
+
+    @property
+    def gain_is_the_papers(self) -> bool:
+        """Whether Li, Li and Luedtke treat this estimand themselves."""
+        return False
+
     @abstractmethod
     def sources(self, options: AnalysisOptions) -> list[Reference]:
         """The works that :meth:`describe` cites."""
@@ -215,6 +230,10 @@ class Procedure(ABC):
     def arm_values(self, trial: TrialBatch, point: PointEstimate) -> tuple[str, ByArm[Any]]:
         """What is given for each arm of a finished trial, and its values."""
         return self.arm_quantity(), ByArm(point.control, point.treated)
+
+    def count_events(self, trials: TrialBatch) -> Array | None:
+        """For a censored outcome, the events in each trial."""
+        return None
 
     def survival_by_arm(self, trial: TrialBatch) -> SurvivalByArm | None:
         """For a censored outcome, the events and the curves of a finished trial."""
@@ -237,11 +256,16 @@ class Procedure(ABC):
             ),
             "drop": (
                 "The model will be fitted to the patients who have an outcome, and its predictions "
-                "averaged over all the randomised."
+                "averaged over all the randomised. In the influence, the residual's term is then replaced "
+                "by the patient's "
+                "influence on that average through the model's coefficients (the delta method), divided by "
+                "one less the leverage."
             ),
             "weight": (
                 "Patients who have an outcome will be weighted by the inverse of their chance of having "
-                "one, from a logistic regression on the arm, the covariates and any strata."
+                "one, from a logistic regression on the arm, the covariates and any strata. It has a ridge "
+                "penalty of half the variance of the linear predictor, and a chance under 0.05 is raised "
+                "to 0.05. The weights enter the fit, the residuals' terms and the arms' shares."
             ),
         }[rule]
 

@@ -1,16 +1,18 @@
 """A trial's result, in figures and in words."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from types import SimpleNamespace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ..core.two_arms import ByArm
-from ..text.figures import as_number, as_percent, in_series, told_apart
+from ..text.figures import as_number, as_p_value, as_percent, in_series, told_apart
 from ..text.notes import Note, listing
 from ..text.page import Json, Page, Printable, percent_level
 from .hypothesis import Hypothesis
+from .interim_result import Look, SequentialEstimate, decision_in_words
 from .specification import Specification
 from .survival_by_arm import SurvivalByArm
 
@@ -25,6 +27,7 @@ _FIGURES = (
     "control",
     "treated",
 )
+FAMILYWISE = ("familywise_low", "familywise_high", "familywise_p_value")
 
 
 DISAGREEMENT = (
@@ -48,6 +51,9 @@ class EffectEstimate:
     control: float | list[float]
     treated: float | list[float]
     visits: pd.DataFrame | None
+    familywise_p_value: float | None = None
+    familywise_low: float | None = None
+    familywise_high: float | None = None
 
     def agrees_with_interval(self, hypothesis: Hypothesis) -> bool:
         above, below = self.low > hypothesis.boundary, self.high < hypothesis.boundary
@@ -56,7 +62,8 @@ class EffectEstimate:
 
     def to_dict(self) -> Json:
         visits = None if self.visits is None else self.visits.reset_index().to_dict("records")
-        return {name: getattr(self, name) for name in _FIGURES} | {"visits": visits}
+        familywise = FAMILYWISE if self.familywise_p_value is not None else ()
+        return {name: getattr(self, name) for name in (*_FIGURES, *familywise)} | {"visits": visits}
 
 
 class TrialNames(NamedTuple):
@@ -94,6 +101,8 @@ class TrialContext:
     call: str
     # That of the plan whose analysis this is.
     fingerprint: str | None = None
+    # What its looks count.
+    counted: str = "patients"
 
     @property
     def hypothesis(self) -> Hypothesis:
@@ -128,10 +137,29 @@ class TreatmentEffect(Printable, EffectEstimate):
         For repeated measures, each arm's mean and their difference at each visit, with the same test.
     unadjusted : EffectEstimate
         The same figures without adjustment.
+    familywise_p_value, familywise_low, familywise_high : float or None
+        With several arms, the p-value and the interval that allow for all the comparisons.
+    decision : {"efficacy", "futility", "continue", "not shown"} or None
+        For a plan with looks. ``efficacy_z`` is the boundary that was used.
+    sequential : object or None
+        When such a trial ends, or may end for futility: the ``estimate``, ``low``, ``high`` and one-sided
+        ``p_value`` that allow for the looks.
     """
 
     unadjusted: EffectEstimate
     context: TrialContext
+    look: Look | None = None
+    sequential: SequentialEstimate | None = None
+
+    @property
+    def decision(self) -> str | None:
+        """What a look decides."""
+        return None if self.look is None else self.look.decision
+
+    @property
+    def efficacy_z(self) -> float | None:
+        """The look's efficacy boundary."""
+        return None if self.look is None else self.look.efficacy_z
 
     @property
     def relative_efficiency(self) -> float:
@@ -183,6 +211,10 @@ class TreatmentEffect(Printable, EffectEstimate):
             "terms": context.terms,
             "strata": list(context.specification.strata),
             "fingerprint": context.fingerprint,
+            "decision": self.decision,
+            "efficacy_z": self.efficacy_z,
+            "look": self.look and asdict(self.look),
+            "sequential": self.sequential and asdict(self.sequential),
             "answer": self._answer(),
             "method": self.method,
             "notes": [str(note) for note in context.notes],
@@ -205,7 +237,13 @@ class TreatmentEffect(Printable, EffectEstimate):
                 "p-value",
             ]
         ]
-        table += [_row(name, each) for name, each in (("Adjusted", self), ("Unadjusted", self.unadjusted))]
+        if self.sequential is not None:
+            row = _row("Allowing for the looks", SimpleNamespace(**asdict(self.sequential), std_error=0.0))
+            table.append([*row[:3], "", f"{row[4]} (one-sided)"])
+        naive = ", naive" if self.look else ""
+        table += [
+            _row(name + naive, each) for name, each in (("Adjusted", self), ("Unadjusted", self.unadjusted))
+        ]
         by_visit = [] if self.visits is None else _visit_rows(self.visits, table[0])
         control, treated = told_apart(self.control, self.treated, _arm_value)
         sides = (
@@ -243,12 +281,18 @@ class TreatmentEffect(Printable, EffectEstimate):
 
     def _answer(self) -> str:
         hypothesis = self.context.hypothesis
-        p_value = _p_value(self.p_value)
-        figures = (
-            f"{as_number(self.estimate)} ({percent_level(hypothesis.confidence_level)} interval "
-            f"{as_number(self.low)} to {as_number(self.high)}; p "
-            f"{p_value if p_value[0] == '<' else f'= {p_value}'})"
+        lead = (
+            f"Adjusted for the covariates, the {self.context.specification.name_effect()}, treated against "
+            "control, is"
         )
+        if self.look is not None:
+            decision = decision_in_words(self.look, self.context.counted)
+            if self.sequential is None:
+                return f"{decision} The naive figures below do not allow for the looks."
+            return (
+                f"{decision} {lead} {_figures(self.sequential, hypothesis, 'one-sided ')}, allowing for the "
+                "looks."
+            )
         value = (
             f"{hypothesis.boundary:g}, the value for no effect"
             if hypothesis.margin is None
@@ -261,10 +305,16 @@ class TreatmentEffect(Printable, EffectEstimate):
             finding = f"It is not shown to {claim} {value}."
         if not self.agrees_with_interval(hypothesis):
             finding += f" Here {DISAGREEMENT}"
-        return (
-            f"Adjusted for the covariates, the {self.context.specification.name_effect()}, treated "
-            f"against control, is {figures}. {finding}"
-        )
+        return f"{lead} {_figures(self, hypothesis)}. {finding}"
+
+
+def _figures(result: Any, hypothesis: Hypothesis, sides: str = "") -> str:
+    p_value = as_p_value(result.p_value)
+    return (
+        f"{as_number(result.estimate)} ({percent_level(hypothesis.confidence_level)} interval "
+        f"{as_number(result.low)} to {as_number(result.high)}; {sides}p "
+        f"{p_value if p_value[0] == '<' else f'= {p_value}'})"
+    )
 
 
 def _row(name: str, result: Any) -> list[str]:
@@ -273,7 +323,7 @@ def _row(name: str, result: Any) -> list[str]:
         as_number(result.estimate),
         f"{as_number(result.low)} to {as_number(result.high)}",
         as_number(result.std_error),
-        _p_value(result.p_value),
+        as_p_value(result.p_value),
     ]
 
 
@@ -283,10 +333,6 @@ def _visit_rows(visits: pd.DataFrame, headings: list[str]) -> list[list[str]]:
         name, *figures = _row(str(visit.Index), visit)
         rows.append([name, as_number(visit.control), as_number(visit.treated), *figures])
     return rows
-
-
-def _p_value(p_value: float) -> str:
-    return "< 0.0001" if p_value < 1e-4 else f"{p_value:.4f}"
 
 
 def _arm_value(value: float | list[float], extra_digits: int) -> str:
