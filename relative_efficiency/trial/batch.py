@@ -1,7 +1,9 @@
 """Two-arm trials of one size, as arrays whose first axis is the trial and whose last is the patient."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -68,24 +70,43 @@ class TrialBatch:
 
     def take(self, trials: Array | slice, patients: int | None = None) -> "TrialBatch":
         """Some of the trials, cut to their first ``patients``."""
-
-        def part(values: Array) -> Array:
-            return values[..., :patients][trials]
-
-        return TrialBatch(
-            part(self.design),
-            part(self.treated),
-            tuple(map(part, self.outcome)),
-            part(self.weights),
-            None if self.strata is None else part(self.strata),
-            None if self.present is None else part(self.present),
-        )
+        return self.mapped(lambda part: part[..., :patients][trials])
 
     def keep(self, present: Array) -> "TrialBatch":
         """The same trials with only these patients."""
         if self.present is not None:
             present = present & self.present
         return self if present.all() else replace(self, weights=self.weights * present, present=present)
+
+    def packed(self) -> "TrialBatch":
+        """With each trial's patients moved to the front, and the places that are empty in every trial
+        removed.
+        """
+        if self.present is None:
+            return self
+        width = max(int(self.sizes.max()), 1)
+        if not self.present[:, width:].any():
+            cut = self.take(slice(None), width)
+        else:
+            order = np.argsort(~self.present, axis=1, kind="stable")[:, :width]
+            cut = self.mapped(
+                lambda part: np.take_along_axis(part, order if part.ndim == 2 else order[:, None], axis=-1)
+            )
+        return replace(cut, present=None) if self.sizes.min() == width else cut
+
+    def mapped(self, function: Callable[..., Array], *others: "TrialBatch") -> "TrialBatch":
+        """The batch whose every array is this function of the same array here, and in any others."""
+        batches = (self, *others)
+
+        def of(name: str) -> Any:
+            return (
+                None
+                if getattr(self, name) is None
+                else function(*(getattr(batch, name) for batch in batches))
+            )
+
+        outcome = tuple(function(*parts) for parts in zip(*(batch.outcome for batch in batches), strict=True))
+        return TrialBatch(of("design"), of("treated"), outcome, of("weights"), of("strata"), of("present"))
 
     def unadjusted(self) -> "TrialBatch":
         return replace(self, design=self.design[:, :0])

@@ -5,22 +5,27 @@ from fractions import Fraction
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.two_arms import in_all_arms
 
 _SMALLEST_BLOCK = 4
 _LARGEST_BLOCK = 20
 
 
-def randomise(rng: np.random.Generator, shape: tuple[int, int], allocation: float) -> Array:
-    """The same number are treated in every trial."""
+def randomise(
+    rng: np.random.Generator, shape: tuple[int, int], allocation: float, active_arms: int = 1
+) -> Array:
+    """0 is the control arm. Each arm has the same number in every trial."""
     trials, patients = shape
-    return rng.permuted(
-        np.tile(np.arange(patients) < round(patients * allocation), (trials, 1)), axis=1
-    ).astype(int)
+    each = round(patients * allocation / in_all_arms(allocation, active_arms))
+    arms = np.repeat([*range(1, active_arms + 1), 0], [*[each] * active_arms, patients - each * active_arms])
+    return rng.permuted(np.tile(arms, (trials, 1)), axis=1)
 
 
-def permuted_blocks(rng: np.random.Generator, strata: Array, allocation: float) -> Array:
+def permuted_blocks(
+    rng: np.random.Generator, strata: Array, allocation: float, active_arms: int = 1
+) -> Array:
     """Each stratum of each trial fills blocks of its own, in the order in which its patients come."""
-    block = block_of(allocation)
+    block = block_of(allocation, active_arms)
     trials, levels = len(strata), int(strata.max()) + 1
     group = (np.arange(trials)[:, None] * levels + strata).ravel()
     counts = np.bincount(group)
@@ -34,10 +39,13 @@ def permuted_blocks(rng: np.random.Generator, strata: Array, allocation: float) 
     return treated.reshape(strata.shape)
 
 
-def block_of(allocation: float) -> Array:
+def block_of(allocation: float, active_arms: int = 1) -> Array:
     """The smallest block of at least four that has the allocation, or the nearest to it."""
     share = Fraction(allocation).limit_denominator(
         max(_LARGEST_BLOCK, round(1 / min(allocation, 1 - allocation)))
     )
     repeats = -(-_SMALLEST_BLOCK // share.denominator)
-    return np.repeat([1, 0], [repeats * share.numerator, repeats * (share.denominator - share.numerator)])
+    return np.repeat(
+        [*range(1, active_arms + 1), 0],
+        [*[repeats * share.numerator] * active_arms, repeats * (share.denominator - share.numerator)],
+    )
