@@ -52,6 +52,8 @@ if TYPE_CHECKING:
     from .trial.analysis_plan import AnalysisPlan as AnalysisPlan
     from .trial.analysis_plan import load_plan as load_plan
     from .trial.effect import estimate_effect as estimate_effect
+    from .trial.looks import InterimLooks as InterimLooks
+    from .trial.review import BlindedReview as BlindedReview
 
 # Names load on first use, so that `--help` starts without scikit-learn.
 _EXPORTS = {
@@ -82,6 +84,8 @@ _EXPORTS = {
     "planning.trial_plan": ["TrialPlan"],
     "text.messages": ["InputError"],
     "trial.analysis_plan": ["AnalysisPlan", "load_plan"],
+    "trial.looks": ["InterimLooks"],
+    "trial.review": ["BlindedReview"],
     "trial.effect": ["estimate_effect"],
     **{f"outcomes.{family.folder}.estimands": list(family.estimands.values()) for family in FAMILIES},
 }

@@ -83,6 +83,8 @@ class Alternative(ABC):
     """A family of treated arms, indexed by a shift that is 0 under the null."""
 
     past = PastTrial()
+    # Whether the adjusted test of a ratio estimates a variance that the unadjusted one takes from its model.
+    robust_at_a_margin = False
 
     @property
     def event_driven(self) -> Recruitment | None:
@@ -90,8 +92,8 @@ class Alternative(ABC):
         return None
 
     @property
-    def unadjusted_slopes(self) -> int:
-        """The degrees of freedom that even the unadjusted analysis spends, as on strata."""
+    def lost_to_strata(self) -> int:
+        """The patients' worth of information that a stratified analysis loses, with or without adjustment."""
         return 0
 
     @abstractmethod
@@ -144,6 +146,10 @@ class Alternative(ABC):
     def expected_events(self, shift: float, allocation: float) -> float | None:
         """For a censored outcome, the events that the trial sees for each patient."""
         return None
+
+    def date_of(self, share: float, shift: float, allocation: float) -> float:
+        """When an event-driven trial expects this share of its events."""
+        raise NotImplementedError
 
     def note_design(self, shift: float, allocation: float, notes: Notes) -> None:
         """Warn of a design that was probably not meant."""

@@ -1,18 +1,21 @@
 """A plan that needs no external data: it runs the prespecified analysis, and is saved and loaded."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
 from ..text.notes import Notes, listing
 from ..text.page import Page, Printable
+from .blinded_review import ReviewResult
 from .conducted_plan import ConductedPlan
-from .effect import TrialInputs
 from .plan_file import PlanContents, read_plan
+from .planned_analysis import course_in_words, expected_count
+from .prespecified import TrialInputs
 
 # Earlier looks and reviews: results, their dictionaries or their files.
 Earlier = Sequence[Any] | None
@@ -42,7 +45,15 @@ class Conduct:
         return self._conducted().fingerprint
 
     def analyse(
-        self, X: ArrayLike, y: ArrayLike, treated: ArrayLike, *, strata: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        treated: ArrayLike,
+        *,
+        strata: ArrayLike | None = None,
+        interim: bool = False,
+        earlier: Earlier = None,
+        control_arm: Hashable | None = None,
     ) -> Any:
         """Run the prespecified analysis, with the plan's own hypothesis.
 
@@ -53,9 +64,16 @@ class Conduct:
         y : array-like
             Its outcomes, as for ``fit``.
         treated : array-like
-            Booleans, or 0 and 1.
+            Booleans, or 0 and 1. With ``control_arm``, each patient's label.
         strata : array-like or DataFrame, optional
             By default, X's columns of the planned names.
+        interim : bool, default False
+            Whether this is an interim look. Its boundary is recomputed for the patients or events seen.
+        earlier : list, optional
+            Past looks and reviews: results, their dictionaries or their JSON files. The final analysis of a
+            plan with looks needs it, and an empty list says that none was made.
+        control_arm : label, optional
+            The controls' label, for a plan with several arms.
 
         Returns
         -------
@@ -76,9 +94,77 @@ class Conduct:
         True
         """
         notes = Notes()
-        result = self._conducted().analyse(TrialInputs(X, y, treated, strata), notes)
+        result = self._conducted().analyse(
+            TrialInputs(X, y, treated, strata),
+            notes,
+            interim=interim,
+            earlier=earlier,
+            control_arm=control_arm,
+        )
         notes.warn()
         return result
+
+    def review(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        *,
+        strata: ArrayLike | None = None,
+        enrolled: int | None = None,
+        earlier: Earlier = None,
+    ) -> ReviewResult:
+        """Review the size from the pooled patients so far, without their arms. See :class:`BlindedReview`.
+
+        Parameters
+        ----------
+        X, y, strata : array-like
+            As for :meth:`analyse`. In an event-driven trial, give every patient so far. In any other, give
+            those who entered early enough to have reached the end of their follow-up, with any who have no
+            outcome.
+        enrolled : int, optional
+            The patients randomised so far, if there are more than those. The size cannot fall below it.
+        earlier : list, optional
+            Past reviews and looks: results, their dictionaries or their JSON files.
+
+        Returns
+        -------
+        ReviewResult
+            It prints, and has ``n``, ``events``, ``next_review``, ``power``, ``at_limit`` and ``to_dict()``.
+
+        Raises
+        ------
+        InputError
+            If the plan has no review, the patients or events are too few, or an earlier result is another
+            plan's.
+
+        Examples
+        --------
+        >>> from relative_efficiency import AverageTreatmentEffect, datasets
+        >>> X, y = datasets.load_diabetes()
+        >>> plan = AverageTreatmentEffect().fit(X, y).plan(effect=20, review=True)
+        >>> plan.review(X[:160], 1.3 * y[:160]).n > 1.4 * plan.n_recommended
+        True
+        """
+        notes = Notes()
+        result = self._conducted().review(
+            TrialInputs(X, y, None, strata), notes, enrolled=enrolled, earlier=earlier
+        )
+        notes.warn()
+        return result
+
+    def boundaries(self) -> pd.DataFrame:
+        """The planned boundaries, with a row for each analysis, the last included.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``share``, ``n``, any ``events`` and ``time``, ``efficacy_z``, ``futility_z`` (missing where there
+            is none), the one-sided ``nominal_p``, the ``efficacy_effect`` that would just reach the boundary,
+            and the chances of stopping there, under the planned effect and under the null.
+        """
+        rows = self._conducted().boundaries()
+        frame = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="analysis"))
+        return frame.astype({"futility_z": float, "efficacy_effect": float})
 
     def prognostic_score(self, X: ArrayLike) -> Array:
         """The plan's score for each patient: the estimator's own, or the copy of a learner's.
@@ -112,7 +198,9 @@ class AnalysisPlan(Printable, Conduct):
     protocol : str
         The protocol's text, as it was saved.
     n_recommended : int
-        The patients to enrol.
+        The patients to enrol or, with a review, to start from.
+    expected_size : float
+        The patients expected under the planned effect, allowing for any looks.
 
     Examples
     --------
@@ -130,6 +218,7 @@ class AnalysisPlan(Printable, Conduct):
         self._contents = contents
         self.protocol = ProtocolText("\n".join(contents.protocol))
         self.n_recommended = contents.sizes.get("recommended", 0)
+        self.expected_size = expected_count(contents.boundaries, "n")
 
     def _conducted(self) -> ConductedPlan:
         return ConductedPlan.of(self._contents)
@@ -145,6 +234,7 @@ class AnalysisPlan(Printable, Conduct):
             "Analysis": specification.describe(),
             "Covariates": listing(specification.covariates.titles, 30),
             **({"Strata": listing(specification.strata)} if specification.strata else {}),
+            **course_in_words(contents.analysis.course),
             "Saved by": f"relative-efficiency {contents.versions.get('relative-efficiency')}",
             "Fingerprint": contents.fingerprint,
         }

@@ -1,10 +1,13 @@
 """The public function that analyses a finished trial as an estimator prescribes."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from functools import partial
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from ..core.dunnett import Multiplicity
 from ..exceptions import DataWarning
 from ..inputs.alignment import check_same_order
 from ..inputs.covariates import as_table
@@ -13,10 +16,11 @@ from ..inputs.missing_outcomes import MissingOutcome
 from ..text.messages import setting
 from ..text.notes import Notes
 from ..text.parameter_checks import check_choice, check_number
-from .analysis import analyse_trial
+from .analysis import AnalysedTrial, analyse_trial
 from .hypothesis import DIRECTIONS
-from .prespecified import Prespecified, final_estimator
+from .prespecified import Prespecified, TrialInputs, final_estimator
 from .procedure import AnalysisOptions, Procedure, RiskTest
+from .several_arms import MULTIPLICITIES, Comparisons, compare_arms
 from .specification import AdjustedColumns
 from .treatment_effect import TreatmentEffect, TrialNames
 
@@ -35,7 +39,9 @@ def estimate_effect(
     separate_slopes: bool = False,
     small_sample: bool = True,
     direction: Literal["above", "below"] | None = None,
-) -> TreatmentEffect:
+    control_arm: Hashable | None = None,
+    multiplicity: Multiplicity = "dunnett",
+) -> Any:
     r"""Estimate a randomised trial's treatment effect, with and without the adjustment that was planned.
 
     Means, risks, levels and rates are standardised. With :math:`m_a` a working model's prediction under
@@ -60,7 +66,7 @@ def estimate_effect(
     y : array-like
         Its outcomes, as for ``fit``. Missing ones follow the estimator's ``missing_outcome``.
     treated : array-like
-        Booleans, or 0 and 1.
+        Booleans, or 0 and 1. With ``control_arm``, each patient's label.
     strata : array-like or DataFrame, optional
         The factors that stratified the randomisation. Their joint levels join the covariates.
     margin : float, optional
@@ -78,12 +84,18 @@ def estimate_effect(
     direction : {"above", "below"}, optional
         For one side, where the effect is hoped to lie from the null or the margin. By default a margin is
         one of non-inferiority, and with none the side is that of the estimate. Either guess gives a warning.
+    control_arm : label, optional
+        The controls' label, in a trial of up to ten arms. Each other arm is compared with them, on those two
+        arms' patients.
+    multiplicity : {"dunnett", "bonferroni", "none"}, default "dunnett"
+        How the familywise p-values and intervals allow for those comparisons.
 
     Returns
     -------
     TreatmentEffect
         It prints, and has ``estimate``, ``std_error``, ``low``, ``high``, ``p_value``, ``control``,
-        ``treated``, ``unadjusted``, ``relative_efficiency``, ``to_frame()`` and ``to_dict()``.
+        ``treated``, ``unadjusted``, ``relative_efficiency``, ``to_frame()`` and ``to_dict()``. With
+        ``control_arm`` the result maps each active arm's label to one of these, and prints too.
 
     Raises
     ------
@@ -120,21 +132,13 @@ def estimate_effect(
         test=test,
         separate_slopes=separate_slopes,
         small_sample=small_sample,
+        control_arm=control_arm,
+        multiplicity=multiplicity,
     )
     notes = Notes()
     result = analyse_as_requested(estimator, TrialInputs(X, y, treated, strata), request, notes)
     notes.warn()
     return result
-
-
-class TrialInputs(NamedTuple):
-    """A trial as its user gives it."""
-
-    X: Any
-    y: Any
-    treated: Any
-    strata: Any
-    names: TrialNames | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,8 +153,11 @@ class EffectRequest:
     separate_slopes: bool = False
     small_sample: bool = True
     missing_outcome: MissingOutcome | None = None
+    control_arm: Hashable | None = None
+    multiplicity: Multiplicity = "dunnett"
 
     def __post_init__(self) -> None:
+        check_choice("multiplicity", self.multiplicity, MULTIPLICITIES)
         check_choice("sides", self.sides, (1, 2))
         check_number("alpha", self.alpha, 0, self.sides / 2)
         check_choice("separate_slopes", self.separate_slopes, (True, False))
@@ -176,13 +183,21 @@ class EffectRequest:
 
 def analyse_as_requested(
     estimator: object, given: TrialInputs, request: EffectRequest, notes: Notes
-) -> TreatmentEffect:
+) -> TreatmentEffect | Comparisons:
     if request.direction is not None and request.sides == 2:
         notes.add(
             f"{setting('direction', request.direction)} has no effect on a two-sided test, which is what was "
             f"run. For one side, give {setting('sides', 1)}.",
             DataWarning,
         )
+    if request.control_arm is None:
+        return _two_arms(estimator, request, given, notes).result
+    return compare_arms(
+        partial(_two_arms, estimator, request), given, request.control_arm, request.multiplicity, notes
+    )
+
+
+def _two_arms(estimator: object, request: EffectRequest, given: TrialInputs, notes: Notes) -> AnalysedTrial:
     prespecifier, X = final_estimator(estimator, covariates_or_strata(given.X, given.strata))
     table = as_table(X)
     arms = read_arms(table, given.treated)

@@ -5,7 +5,6 @@ its keys.
 import hashlib
 import json
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +26,7 @@ from ..registry import FAMILIES
 from ..text.messages import InputError, named
 from ..text.page import Json
 from ..text.plain_data import Kinds, NotPlainError, from_plain, readable_json, to_plain
-from .specification import Specification
+from .planned_analysis import PlannedAnalysis
 
 PLAN_FORMAT_VERSION = 1
 MOST_MEGABYTES_IN_PLAN = 20
@@ -41,17 +40,6 @@ _KINDS = {
     "risk ratio": RiskRatioContrast,
     "odds ratio": OddsRatioContrast,
 }
-
-
-@dataclass(frozen=True, kw_only=True)
-class PlannedAnalysis:
-    """All that decides the trial's result, and so all that the fingerprint covers."""
-
-    specification: Specification
-
-    @cached_property
-    def fingerprint(self) -> str:
-        return _fingerprint(to_plain(self, stored_kinds()))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +58,7 @@ class PlanContents:
     reading: dict[str, Any]
     warnings: list[str]
     versions: dict[str, str]
+    boundaries: list[dict[str, Any]]
     analysis: PlannedAnalysis
     score: ScoreFormula | None
 
@@ -81,6 +70,10 @@ class PlanContents:
 
 def stored_kinds() -> Kinds:
     return _KINDS | {family.folder: family.load("analysis", family.procedure) for family in FAMILIES}
+
+
+def fingerprint_of(analysis: PlannedAnalysis) -> str:
+    return _fingerprint(to_plain(analysis, stored_kinds()))
 
 
 def plan_bytes(contents: PlanContents) -> bytes:

@@ -1,7 +1,7 @@
 """A finished trial's data, read as its specification says. The arms play no part."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ from ..text.notes import Notes, counted
 from .own_score import OwnScore
 from .procedure import TrialOutcome
 from .specification import ScoreColumn, Specification
+from .treatment_effect import TrialNames
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,3 +115,13 @@ def last_step(estimator: Any) -> Any:
     if isinstance(estimator, Pipeline):
         return last_step(estimator[-1])
     return last_step(estimator.best_estimator_) if hasattr(estimator, "best_estimator_") else estimator
+
+
+class TrialInputs(NamedTuple):
+    """A trial as its user gives it."""
+
+    X: Any
+    y: Any
+    treated: Any
+    strata: Any
+    names: TrialNames | None = None

@@ -6,10 +6,9 @@ from scipy import stats
 from ..core.arrays import Array
 from ..core.models.standardise import standardise
 from ..exceptions import DataWarning
-from ..inputs.design_factors import Labelled, absent_labels
+from ..inputs.design_factors import FEWEST_IN_ARM, Labelled, absent_labels
 from ..text.messages import InputError, named
 from ..text.notes import Notes, counted, listing
-from .procedure import FEWEST_IN_ARM
 
 # One randomised trial in 10,000 has covariates that predict its arms this well.
 _FAR_BEYOND_CHANCE = 1e-4

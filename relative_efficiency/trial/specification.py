@@ -11,6 +11,8 @@ from ..inputs.fitted_columns import FittedColumns
 from ..inputs.missing_outcomes import MissingOutcome
 from ..learners.formula import Basis, ScoreFormula
 from ..learners.prognostic_score import PrognosticScore, on_trial_scale
+from ..learners.series.basis import Term
+from ..learners.series.wording import write_columns, write_product
 from .hypothesis import Hypothesis
 from .procedure import AnalysisOptions, Procedure
 
@@ -35,11 +37,10 @@ class PlannedScore:
 class AdjustedColumns:
     """What a trial adjusts for. ``basis`` gives a model's terms, and ``score`` is one further column.
 
-    ``terms`` are the basis in words. With neither a basis nor a score, it is the encoded covariates.
+    With neither a basis nor a score, it is the encoded covariates.
     """
 
     basis: Basis | None = None
-    terms: tuple[str, ...] = ()
     score: PlannedScore | None = None
 
     @classmethod
@@ -55,7 +56,6 @@ class AdjustedColumns:
             return cls(score=planned)
         return cls(
             basis=model.basis(),
-            terms=tuple(model.written_out()),
             score=planned if always_with_score or model.beyond_its_terms else None,
         )
 
@@ -101,16 +101,14 @@ class Specification:
     @property
     def terms(self) -> list[str]:
         """The prespecified terms, with those of any covariate that was constant in the external data."""
-        constant = (
-            []
-            if self._is_own
-            else [
-                term
-                for term in self.covariates.constant_terms()
-                if not any(each.startswith(term) for each in self.adjusts_for.terms)
-            ]
-        )
-        return [*self.adjusts_for.terms, *constant]
+        basis, encoding = self.adjusts_for.basis, self.covariates.encoding
+        if self._is_own:
+            return []
+        if basis is None:
+            return self.covariates.constant_terms()
+        further = [write_product(basis, encoding.names, term) for term in basis.terms if not _is_linear(term)]
+        constant = [term for term in self.covariates.constant_terms() if term[1:-1] not in encoding.names]
+        return [*dict.fromkeys([*write_columns(encoding, encoding.names), *further, *constant])]
 
     @property
     def _is_own(self) -> bool:
@@ -133,3 +131,8 @@ class Specification:
 
     def name_effect(self, unit: str | None = None) -> str:
         return self.procedure.name_effect(unit) or self.estimand
+
+
+def _is_linear(term: Term) -> bool:
+    """Such as a column whose slope changed over time, which adds nothing to the linear terms."""
+    return len(term.factors) == 1 and term.factors[0].kind == "linear"

@@ -17,8 +17,17 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.models.arm_model import ArmModel, Link, fit_arm_model
 from ..core.models.least_squares import LARGEST_LEVERAGE
+from ..text.references import YE_BANNICK_YI_SHAO
 from .batch import TrialBatch
 from .procedure import AnalysisOptions, Diagnostics
+
+INFERENCE_IN_FULL = (
+    "The influence on the effect, or on a ratio's logarithm, follows by the delta method. The standard "
+    "error is its sample "
+    "standard deviation over the square root of N. The t distribution has as many degrees of freedom as "
+    "there are patients with an outcome, less 2 and the number of "
+    "slopes. A leverage of 0.99 or more is taken as 0.99, and that patient is not counted in the arm's share."
+)
 
 
 @dataclass(frozen=True)
@@ -132,6 +141,19 @@ def describe_variance(options: AnalysisOptions) -> str:
 def describe_standardisation(model: str, columns: str, options: AnalysisOptions) -> str:
     return (
         f"Standardisation (g-computation) over all randomised patients, from {model} on the arm and "
-        f"{columns}, with {options.slopes_in_words} (Ye, Bannick, Yi and Shao, 2023). Inference uses "
+        f"{columns}, with {options.slopes_in_words}. Inference uses "
         f"{describe_variance(options)}."
+    )
+
+
+def standardisation_in_full(leverage: str = "the diagonal of the model's weighted hat matrix") -> str:
+    """For shared slopes and the small-sample variance, which are what a plan prespecifies."""
+    return (
+        "Each arm's mean is the mean over all N patients of the model's prediction under that arm. A "
+        "patient's influence on "
+        "it is their prediction less that mean plus, if they are in that arm, their residual divided by "
+        "the arm's share of "
+        f"the patients and by one less their leverage, which is {leverage}. {INFERENCE_IN_FULL} This "
+        "variance is a modification of the one that "
+        f"{YE_BANNICK_YI_SHAO} give for a binary outcome."
     )
