@@ -1,6 +1,6 @@
 """The base class of every estimator: ``fit``, ``score``, ``summary`` and ``plan``."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -10,6 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .core.arrays import Array
+from .core.dunnett import Multiplicity
 from .fitting import Fitting
 from .inference.choice import StrategyChoice, choose_strategy
 from .inputs.alignment import aligned_outcome
@@ -27,8 +28,10 @@ from .text.messages import InputError
 from .text.notes import Notes
 from .text.parameter_checks import check_choice, check_jobs, check_number
 from .trial.alternative import StatedControl
+from .trial.looks import InterimLooks
 from .trial.prespecified import with_an_outcome
 from .trial.procedure import RiskTest
+from .trial.review import BlindedReview
 
 
 class RelativeEfficiencyEstimator(Fitting):
@@ -279,6 +282,10 @@ class RelativeEfficiencyEstimator(Fitting):
         sd: float | tuple[float, float] | None = None,
         retained: float | tuple[float, float] = 1.0,
         test: RiskTest = "wald",
+        review: bool | Sequence[float] | BlindedReview | None = None,
+        looks: Sequence[float] | InterimLooks | None = None,
+        arms: int = 2,
+        multiplicity: Multiplicity = "dunnett",
     ) -> TrialPlan:
         """The size of a trial, with and without this adjustment.
 
@@ -287,8 +294,8 @@ class RelativeEfficiencyEstimator(Fitting):
         effect : float, optional
             The true effect, treated against control, in the estimand's own unit.
         n_unadjusted : int, optional
-            The total size worked out elsewhere for this power, before dropout, as for a group-sequential
-            design. It sets the scale, and any ``effect`` then sets the gain and the events.
+            The total size worked out elsewhere for this power, with any looks and arms, and before dropout.
+            It sets the scale, and any ``effect`` then sets the gain and the events.
         power : float, default 0.9
             The chance of a significant result, if the effect is as stated.
         alpha : float, default 0.05
@@ -313,6 +320,14 @@ class RelativeEfficiencyEstimator(Fitting):
             or in (treated, control).
         test : {"wald", "score"}, default "wald"
             For a binary outcome, ``"score"`` sizes the test of Farrington and Manning.
+        review : bool, sequence or BlindedReview, optional
+            Review the size, blinded, at these shares of it. The plan then starts from the estimated gain.
+        looks : sequence or InterimLooks, optional
+            The shares of the patients, or of the events, at interim analyses.
+        arms : int, default 2
+            Arms in all, the control included. ``allocation`` and ``power`` are those of each comparison.
+        multiplicity : {"dunnett", "bonferroni", "none"}, default "dunnett"
+            How ``alpha`` is kept over all the comparisons.
 
         Returns
         -------

@@ -9,11 +9,15 @@ from ..records.paired_ratio import against_strata
 from ..records.saved_score import SavedScore, ScoreSource
 from ..text.messages import InputError, named
 from ..text.notes import Note
+from ..text.page import Json
 from ..trial.alternative import ArmsInWords
 from ..trial.conducted_plan import PLAN_ON_THE_SCORE
 from ..trial.patient_pool import PatientPool
+from ..trial.planned_analysis import TrialCourse
 from ..trial.procedure import AnalysisOptions
+from ..trial.review import ReviewRule
 from ..trial.specification import ScoreColumn, Specification
+from .course import boundary_rows, fixed_course
 from .design import Design
 from .gain import Forecast
 from .sizing import Sizing
@@ -119,6 +123,7 @@ class SizedPlan:
 
     basis: PlanBasis
     sizing: Sizing
+    review: ReviewRule | None = None
 
     @property
     def design(self) -> Design:
@@ -148,6 +153,14 @@ class SizedPlan:
     def score(self) -> SavedScore:
         source = self.basis.score_source
         return SavedScore(None) if source is None else source.saved
+
+    @property
+    def course(self) -> TrialCourse:
+        return replace(fixed_course(self.sizing, self.sizing.recommended), review=self.review)
+
+    @cached_property
+    def boundaries(self) -> list[Json]:
+        return boundary_rows(self.sizing)
 
     def arms_in_words(self, unit: str | None = None) -> ArmsInWords:
         design = self.design

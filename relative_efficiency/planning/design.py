@@ -10,13 +10,19 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.two_arms import IN_FULL, ByArm
+from ..core.dunnett import Multiplicity
+from ..core.two_arms import IN_FULL, ByArm, in_all_arms
+from ..inputs.design_factors import MOST_TRIAL_ARMS
 from ..text.messages import InputError, named, setting
 from ..text.notes import quoted
 from ..text.page import Json
-from ..text.parameter_checks import check_choice, check_count, check_number
+from ..text.parameter_checks import check_choice, check_number, whole_number
+from ..text.plain_data import to_plain
 from ..trial.alternative import StatedControl
+from ..trial.looks import InterimLooks
 from ..trial.procedure import RiskTest
+from ..trial.review import BlindedReview
+from ..trial.several_arms import MULTIPLICITIES
 
 
 def _parameter(default: object, check: Callable[[Any], object], typed_as: type = float) -> Any:
@@ -36,13 +42,6 @@ def _one_of(name: str, *choices: object) -> Callable[[Any], object]:
         return choices[choices.index(value)]
 
     return check
-
-
-def whole_number(name: str, least: int, most: int) -> Callable[[object], int]:
-    """A float such as 400.0 is taken too."""
-    return lambda value: check_count(
-        name, int(value) if isinstance(value, float) and value.is_integer() else value, least, most
-    )
 
 
 def _for_each_arm(name: str, value: ArrayLike, low: float = -math.inf) -> ByArm[float]:
@@ -67,6 +66,18 @@ def _read_retained(retained: ArrayLike) -> ByArm[float]:
     return shares
 
 
+def _read_review(review: Any) -> BlindedReview | None:
+    if isinstance(review, bool | np.bool_):
+        return BlindedReview() if review else None
+    return review if isinstance(review, BlindedReview) else BlindedReview(review)
+
+
+def _read_looks(looks: Any) -> InterimLooks | None:
+    if isinstance(looks, list | tuple) and not looks:
+        return None
+    return looks if isinstance(looks, InterimLooks) else InterimLooks(looks)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Design:
     effect: float | None = _parameter(None, _number("effect"))
@@ -82,6 +93,15 @@ class Design:
     sd: ByArm[float] | None = _parameter(None, partial(_for_each_arm, "sd", low=0))
     retained: ByArm[float] = _parameter(IN_FULL, _read_retained)
     test: RiskTest = _parameter("wald", _one_of("test", "wald", "score"), str)
+    review: BlindedReview | None = _parameter(None, _read_review)
+    looks: InterimLooks | None = _parameter(None, _read_looks)
+    arms: int = _parameter(2, whole_number("arms (the control included)", 2, MOST_TRIAL_ARMS), int)
+    multiplicity: Multiplicity = _parameter("dunnett", _one_of("multiplicity", *MULTIPLICITIES), str)
+
+    @property
+    def in_all_arms(self) -> float:
+        """The patients of the whole trial, for each one in a comparison."""
+        return in_all_arms(self.allocation, self.arms - 1)
 
     def changed(self, **stated: object) -> "Design":
         """This design with some parameters stated anew, as a user gives them."""
@@ -98,11 +118,22 @@ class Design:
     def to_dict(self) -> Json:
         """The parameters as plain values, with each pair as users give it."""
         stated = {name: getattr(self, name) for name in PARAMETERS if name not in ("control", "n_unadjusted")}
+        stated |= {name: to_plain(stated[name], {}) for name in ("review", "looks")}
         return stated | {
             name: [pair.treated, pair.control] for name, pair in stated.items() if isinstance(pair, ByArm)
         }
 
     def _check_together(self) -> None:
+        if self.review is not None and self.effect is None:
+            raise InputError(
+                f"A plan with {named('review')} needs the {named('effect')}, since its rule comes from "
+                "simulated trials."
+            )
+        if self.looks is not None and self.arms > 2:
+            raise InputError(
+                f"{named('looks')} together with more than two {named('arms')} is not covered. Plan one or "
+                "the other."
+            )
         if self.power <= self.alpha:
             raise InputError(
                 f"{setting('power', self.power)} is not above {setting('alpha', self.alpha)}. Give power as "

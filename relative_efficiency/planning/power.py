@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import nctdtr, ndtr, ndtri, stdtrit
 
+from ..core.sequential import SequentialDesign
 from ..text.messages import InputError
 from ..trial.alternative import Signal
 
@@ -26,9 +27,22 @@ class TrialTest:
     uses_t: bool
     extra_patients: float = 0.0
     completing: float = 1.0
+    looks: SequentialDesign | None = None
 
     def power(self, signals: tuple[Signal, ...], size: float, ratio: float = 1.0, slopes: int = 0) -> float:
         """``ratio`` is the relative efficiency, before the degrees of freedom for the ``slopes``."""
+        if self.looks is None:
+            return self._fixed_power(signals, size, ratio, slopes)
+        fixed = np.clip(
+            self._fixed_power(signals, size / self.looks.inflation, ratio, slopes), 1e-16, 1 - 1e-16
+        )
+        return self.looks.power(math.sqrt(self.looks.inflation) * float(ndtri(fixed) - ndtri(self.tail)))
+
+    def size(self, signals: tuple[Signal, ...], power: float, ratio: float = 1.0, slopes: int = 0) -> float:
+        """With looks, the most that will be needed."""
+        return self._fixed_size(signals, power, ratio, slopes) * (self.looks.inflation if self.looks else 1.0)
+
+    def _fixed_power(self, signals: tuple[Signal, ...], size: float, ratio: float, slopes: int) -> float:
         complete = size * self.completing
         if complete <= slopes + 3 or size <= self.extra_patients:
             return self.tail
@@ -42,9 +56,9 @@ class TrialTest:
         # The noncentral t cannot be summed far in its tails, or with very many degrees of freedom.
         return 1 - float(missed) if np.isfinite(missed) and freedom < _NORMAL_FREEDOM else normal
 
-    def size(self, signals: tuple[Signal, ...], power: float, ratio: float = 1.0, slopes: int = 0) -> float:
+    def _fixed_size(self, signals: tuple[Signal, ...], power: float, ratio: float, slopes: int) -> float:
         def shortfall(log_size: float) -> float:
-            return self.power(signals, math.exp(log_size), ratio, slopes) - power
+            return self._fixed_power(signals, math.exp(log_size), ratio, slopes) - power
 
         fewest = (slopes + 4.0) / self.completing
         if shortfall(math.log(fewest)) >= 0:

@@ -1,13 +1,15 @@
 """From a sized plan to the plan that is conducted and saved."""
 
 from dataclasses import replace
+from functools import partial
 
 from ..text.messages import InputError
 from ..text.output_files import versions
 from ..text.page import Json
 from ..text.plain_data import NotPlainError, from_plain, to_plain
 from ..trial.conducted_plan import ConductedPlan
-from ..trial.plan_file import PlanContents, PlannedAnalysis, stored_kinds
+from ..trial.plan_file import PlanContents, fingerprint_of, stored_kinds
+from ..trial.planned_analysis import PlannedAnalysis
 from .basis import SizedPlan, why_not_saved
 from .text.advice import advice
 
@@ -26,10 +28,11 @@ def conducted_plan(plan: SizedPlan) -> ConductedPlan:
         procedure=specification.procedure.without_patients_values(),
         adjusts_for=replace(columns, score=score),
     )
-    analysis = PlannedAnalysis(specification=specification)
+    analysis = PlannedAnalysis(specification=specification, course=plan.course)
     return ConductedPlan(
         analysis=analysis,
-        fingerprint=analysis.fingerprint,
+        fingerprint=fingerprint_of(analysis),
+        boundaries=partial(getattr, plan, "boundaries"),
         score=plan.score.formula,
         learner=source.outcome.predict if plan.score.formula is None else None,
         external=plan.basis.patient_keys,
@@ -79,6 +82,7 @@ def plan_contents(
         reading=reading,
         warnings=warnings,
         versions=versions(),
+        boundaries=plan.boundaries,
         analysis=conducted.analysis,
         score=None if conducted.specification.adjusts_for.score else conducted.score,
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from scipy.special import ndtri
 
+from ..core.sequential import SequentialDesign, sequential_design
 from ..core.two_arms import ByArm
 from ..text.figures import round_up
 from ..trial.alternative import Alternative, Signal
@@ -24,20 +25,27 @@ class Scenario:
     slopes: int = 0
 
     def power(self, enrolled: float) -> float:
-        return self.test.power(self.signals, enrolled * (1 - self.design.dropout), self.ratio, self.slopes)
+        """Of each comparison, with this many enrolled in all arms."""
+        return self.test.power(
+            self.signals,
+            enrolled * (1 - self.design.dropout) / self.design.in_all_arms,
+            self.ratio,
+            self.slopes,
+        )
 
     def analysed(self) -> float:
-        """The patients who must be analysed, unrounded."""
+        """The patients who must be analysed in each comparison, unrounded."""
         return self.test.size(self.signals, self.design.power, self.ratio, self.slopes)
 
     def arms(self) -> ByArm[int]:
-        """The patients to enrol."""
+        """The patients to enrol on control, and in each active arm."""
         total = self.analysed() / (1 - self.design.dropout)
         treated = total * self.design.allocation
         return ByArm(control=max(round_up(total - treated), 2), treated=max(round_up(treated), 2))
 
     def total(self) -> int:
-        return sum(self.arms())
+        arms = self.arms()
+        return arms.control + (self.design.arms - 1) * arms.treated
 
     def with_signals_times(self, factor: float) -> "Scenario":
         return replace(self, signals=tuple(each._replace(mean=each.mean * factor) for each in self.signals))
@@ -45,7 +53,9 @@ class Scenario:
 
 @dataclass(frozen=True)
 class EffectScale:
-    """The effect to detect sets the scale. ``planned`` are the plan's own arms."""
+    """The effect to detect sets the scale. ``hypothesis`` has each comparison's level, and ``planned``
+    are the plan's own arms.
+    """
 
     design: Design
     hypothesis: Hypothesis
@@ -55,6 +65,17 @@ class EffectScale:
     def z_sum(self) -> float:
         """``z_alpha + z_beta``."""
         return self.hypothesis.critical_z + float(ndtri(self.design.power))
+
+    @property
+    def looks(self) -> SequentialDesign | None:
+        looks = self.design.looks
+        return (
+            None
+            if looks is None
+            else sequential_design(
+                looks.at, looks.spending, looks.futility, self.hypothesis.tail, self.design.power
+            )
+        )
 
     def signals(self, arms: Alternative, shift: float, adjusted: bool = False) -> tuple[Signal, ...]:
         signals = arms.adjusted_signals if adjusted else arms.signals
@@ -68,7 +89,17 @@ class EffectScale:
         uses_t = arms.t_test_share is not None
         needs_more = adjusted and self.design.test == "wald" and not uses_t and not arms.on_log_scale
         extra_patients = max(self.hypothesis.critical_z * self.z_sum, 0.0) if needs_more else 0.0
-        test = TrialTest(self.hypothesis.tail, uses_t, extra_patients, arms.t_test_share or 1.0)
+        if adjusted and arms.robust_at_a_margin and self.hypothesis.margin is not None:
+            # The same holds here, where most of the variance is estimated from the smaller arm.
+            smaller = min(self.design.allocation, 1 - self.design.allocation)
+            extra_patients = max(self.hypothesis.critical_z * self.z_sum, 0.0) / (2 * smaller)
+        test = TrialTest(
+            self.hypothesis.tail,
+            uses_t,
+            extra_patients + arms.lost_to_strata,
+            arms.t_test_share or 1.0,
+            self.looks,
+        )
         return Scenario(design=self.design, test=test, signals=self.signals(arms, shift, adjusted))
 
     def unadjusted_arms(self, scenario: Scenario) -> ByArm[int]:
@@ -82,18 +113,24 @@ class SizeScale(EffectScale):
     size: int
 
     def scenario(self, arms: Alternative, shift: float, *, adjusted: bool) -> Scenario:
-        signal = self.z_sum / math.sqrt(self.size)
+        inflation = self.looks.inflation if self.looks else 1.0
+        signal = self.z_sum / math.sqrt(self.size / self.design.in_all_arms / inflation)
         if self.design.effect is not None:
             # Other arms or another effect change the size given as they would change the formula's own.
             planned_shift = self.planned.shift_for(self.design.effect)
             signal *= self._one_signal(arms, shift) / self._one_signal(self.planned, planned_shift)
-        test = TrialTest(self.hypothesis.tail, uses_t=False, completing=arms.t_test_share or 1.0)
+        test = TrialTest(
+            self.hypothesis.tail, uses_t=False, completing=arms.t_test_share or 1.0, looks=self.looks
+        )
         return Scenario(design=self.design, test=test, signals=(Signal(signal),))
 
     def unadjusted_arms(self, scenario: Scenario) -> ByArm[int]:
         total = round_up(self.size / (1 - self.design.dropout))
-        treated = min(max(round(total * self.design.allocation), 1), total - 1)
-        return ByArm(control=total - treated, treated=treated)
+        active = self.design.arms - 1
+        treated = max(
+            min(round(total * self.design.allocation / self.design.in_all_arms), (total - 1) // active), 1
+        )
+        return ByArm(control=max(total - active * treated, 1), treated=treated)
 
     def _one_signal(self, arms: Alternative, shift: float) -> float:
         """One over the square root of the large-sample size."""

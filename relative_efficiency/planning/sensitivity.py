@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.two_arms import ByArm
 from ..inference.intervals import normal_quantile
+from ..text.figures import round_up
 from .basis import ExternalData, SizedPlan
 from .scenario import Scenario
 from .sizing import Sizing
@@ -70,3 +71,23 @@ def assurance(plan: SizedPlan, enrolled: float) -> float:
     )
     powers = [replace(planned, ratio=ratio).power(enrolled) for ratio in ratios]
     return float(masses @ powers / masses.sum())
+
+
+def under_review(plan: SizedPlan, scenario: Scenario) -> dict[str, float]:
+    """The fixed design beside the reviewed one, if the reviews found this scenario's variance exactly."""
+    rule, sizing = plan.review, plan.sizing
+    if rule is None:
+        return {}
+    per_patient = rule.planned / sizing.totals["adjusted"]
+    size = int(
+        rule.within_limits(
+            np.array(scenario.total() * per_patient + rule.allowance),
+            np.array(round_up(rule.at[0] * plan.course.size)),
+        )
+    )
+    total = round_up(size / per_patient)
+    return {
+        "fixed_power": scenario.power(sizing.without_review),
+        "reviewed_total": total,
+        "reviewed_power": scenario.power(total),
+    }

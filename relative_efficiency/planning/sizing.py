@@ -1,15 +1,20 @@
 """The sizes of one plan: unadjusted, and adjusted at the estimate and at each limit of the gain."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import ndtri
 
+from ..core.dunnett import any_beyond
 from ..core.two_arms import ByArm
+from ..text.figures import round_up
 from ..text.messages import InputError, setting
 from ..trial.alternative import LARGEST_SHIFT, Alternative
 from ..trial.hypothesis import Hypothesis, side_of
+from ..trial.planned_analysis import each_comparison
 from .design import Design
 from .gain import SMALLEST_SHARE, Forecast
 from .scenario import Scenario, choose_scale
@@ -34,15 +39,16 @@ class Sizing:
         self.arms = forecast.arms.restated(design.control, design.sd)
         self.hypothesis = planned_hypothesis(design, self.arms)
         self.shift = self._shift(self.arms)
-        self.scale = choose_scale(design, self.hypothesis, self.arms)
+        self.each_comparison = each_comparison(
+            self.hypothesis, np.full(design.arms - 1, design.allocation), design.multiplicity
+        )
+        self.scale = choose_scale(design, self.each_comparison, self.arms)
 
         estimate = forecast.estimate
         self.fitted_ratios = {"adjusted": estimate, "conservative": max(forecast.high, estimate)}
         if with_lower_limit:
             self.fitted_ratios["optimistic"] = max(min(forecast.low, estimate), SMALLEST_SHARE * estimate)
         unadjusted = self.scale.scenario(self.arms, self.shift, adjusted=False)
-        if design.n_unadjusted is None:
-            unadjusted = replace(unadjusted, slopes=self.arms.unadjusted_slopes)
         self.scenarios = {"unadjusted": unadjusted}
         self.sizes = {"unadjusted": self.scale.unadjusted_arms(unadjusted)}
         if strata_alone is not None:
@@ -50,22 +56,71 @@ class Sizing:
         for analysis, ratio in self.fitted_ratios.items():
             self.scenarios[analysis] = self._adjusted(self.arms, ratio, design.retained)
             self.sizes[analysis] = self.scenarios[analysis].arms()
-        self.totals = {analysis: sum(arms) for analysis, arms in self.sizes.items()}
+        self.totals = {
+            analysis: arms.control + (design.arms - 1) * arms.treated for analysis, arms in self.sizes.items()
+        }
         self.saves = forecast.high < 1 and self.totals["conservative"] < self.totals["unadjusted"]
         # The prespecified analysis is the adjusted one, even where it needs more patients than none.
         self.advised = (
             "conservative" if self.saves else max("unadjusted", "adjusted", key=self.totals.__getitem__)
         )
-        self.recommended = self.totals[self.advised]
+        self.without_review = self.recommended = self.totals[self.advised]
+        if design.review is not None:
+            self.advised = "adjusted"
+            least = (design.review.n_min or 0) / (self.events(1) or 1.0 if self.arms.event_driven else 1.0)
+            self.recommended = max(self.totals["adjusted"], math.floor(least + 1e-7))
+            if self.most < self.counted(self.recommended):
+                raise InputError(
+                    f"{setting('n_max', self.most)} is below the {self.counted(self.recommended):,} "
+                    f"{self.unit} that the trial starts from. Raise it, or lower the power."
+                )
+
+    @property
+    def unit(self) -> str:
+        return "events" if self.arms.event_driven and self.design.effect is not None else "patients"
+
+    def counted(self, enrolled: float) -> int:
+        """A size as reviews and looks count it."""
+        return round_up(enrolled if self.unit == "patients" else self.events(enrolled) or 0)
+
+    @property
+    def most(self) -> int:
+        """The largest size that a review may set."""
+        review = self.design.review
+        return (review and review.n_max) or max(
+            2 * self.counted(self.totals["unadjusted"]), self.counted(self.recommended)
+        )
+
+    @property
+    def advised_arms(self) -> ByArm[int]:
+        arms = self.sizes[self.advised]
+        treated = round(arms.treated * self.recommended / self.totals[self.advised])
+        return ByArm(control=self.recommended - (self.design.arms - 1) * treated, treated=treated)
 
     def at_estimate(self, arms: Alternative, retained: ByArm[float]) -> Scenario:
         """The adjusted analysis of a trial that differs from the one planned."""
         return self._adjusted(arms, self.forecast.estimate, retained)
 
-    def events(self, enrolled: float) -> float | None:
-        """The events expected in both arms together, for a censored outcome."""
-        per_patient = self.arms.expected_events(self.shift, self.design.allocation)
-        return None if per_patient is None else enrolled * (1 - self.design.dropout) * per_patient
+    def events(self, enrolled: float, *, in_a_comparison: bool = False) -> float | None:
+        """For a censored outcome, the events expected in all arms together, or in two of them."""
+        design = self.design
+        treated_share = (
+            design.allocation if in_a_comparison else 1 - (1 - design.allocation) / design.in_all_arms
+        )
+        per_patient = self.arms.expected_events(
+            self.shift, treated_share if design.arms > 2 else design.allocation
+        )
+        patients = enrolled * (1 - design.dropout) / (design.in_all_arms if in_a_comparison else 1)
+        return None if per_patient is None else patients * per_patient
+
+    def powers(self, enrolled: float, analysis: str) -> dict[str, float]:
+        """Of each comparison, of at least one, and of all, where every active arm has the planned effect."""
+        each, shares = (
+            self.scenarios[analysis].power(enrolled),
+            np.full(self.design.arms - 1, self.design.allocation),
+        )
+        margin = float(ndtri(np.clip(each, 1e-16, 1 - 1e-16)))
+        return {"each": each, "any": any_beyond(-margin, shares), "all": 1 - any_beyond(margin, shares)}
 
     def detectable_effect(self, enrolled: float, analysis: str) -> float | None:
         """The gain depends on the effect, so find each from the other until they agree."""
@@ -132,17 +187,22 @@ class Sizing:
         return self.forecast.ratio(fitted, arms, shift, replace(self.design, retained=retained))
 
 
-def planned_hypothesis(design: Design, arms: Alternative) -> Hypothesis:
-    """The side is that of the effect, as seen from the null or the margin."""
-    effect, margin, null = design.effect, design.margin, arms.null
+def check_within_reach(design: Design, arms: Alternative) -> None:
     low, high = arms.reach()
-    for name, value in (("effect", effect), ("margin", margin)):
+    for name, value in (("effect", design.effect), ("margin", design.margin)):
         if value is not None and not low < value < high:
             raise InputError(
                 f"{setting(name, value)} is out of reach: with this control arm the effect can only lie "
-                f"between {round(low, 5) + 0:.4g} and {high:.4g}, and no effect is {null:g}. Give it in the "
+                f"between {round(low, 5) + 0:.4g} and {high:.4g}, and no effect is {arms.null:g}. Give it "
+                "in the "
                 "estimand's own unit, treated against control."
             )
+
+
+def planned_hypothesis(design: Design, arms: Alternative) -> Hypothesis:
+    """The side is that of the effect, as seen from the null or the margin."""
+    effect, margin, null = design.effect, design.margin, arms.null
+    check_within_reach(design, arms)
     if effect == null and margin in (None, null):
         raise InputError(
             f"{setting('effect', effect)} is the null for this estimand, and no trial can detect it. "

@@ -1,7 +1,8 @@
 """A trial's size, with and without adjustment."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,16 +20,20 @@ from ..text.parameter_checks import check_choice, check_number
 from ..trial.analysis_plan import Conduct
 from ..trial.conducted_plan import ConductedPlan
 from ..trial.plan_file import plan_bytes
+from ..trial.planned_analysis import expected_count
 from .basis import NO_EFFECT_SIZE, PlanBasis, SizedPlan, why_not_saved
+from .course import fixed_course, review_rule
 from .design import Design
+from .planned_trials import planned_simulator
 from .power import MOST_PATIENTS
 from .saving import conducted_plan, plan_contents
 from .scenario import Scenario
-from .sensitivity import assurance, changed_assumptions
+from .sensitivity import assurance, changed_assumptions, under_review
 from .simulate import simulate_plan
 from .simulation import Simulation
+from .text.analysis_text import Paragraph
 from .text.plan_page import plan_page, plan_values, size_rows
-from .text.protocol import write_protocol
+from .text.protocol import protocol_paragraphs, write_protocol
 from .text.warnings import plan_warnings
 from .variations import vary_plan
 
@@ -49,10 +54,13 @@ class TrialPlan(Printable, Conduct):
     Attributes
     ----------
     n_unadjusted, n_adjusted, n_conservative, n_optimistic : int
-        Patients to enrol in both arms together: without adjustment, and with it at the estimate, the upper
-        limit and the lower limit of the relative efficiency.
+        Patients to enrol in all arms together, which with looks is the most that will be needed: without
+        adjustment, and with it at the estimate, the upper limit and the lower limit of the relative
+        efficiency.
     n_recommended : int
-        ``n_conservative`` where it is the smaller, else ``n_unadjusted``.
+        The recommended size: ``n_conservative`` where that saves patients, and else the larger of
+        ``n_unadjusted`` and ``n_adjusted``. With a review it is the size to start from, which is
+        ``n_adjusted``.
     n_stratified : int or None
         With strata, the size of a trial that adjusts for them alone, at the upper limit of their gain.
 
@@ -70,6 +78,11 @@ class TrialPlan(Printable, Conduct):
         basis = PlanBasis.of(record)
         self._sizing, self.design, self._wording = basis.size(design), design, wording
         self._plan = SizedPlan(basis, self._sizing)
+        if design.review is not None:
+            simulator = planned_simulator(
+                self._plan, fixed_course(self._sizing, self._sizing.totals["adjusted"])
+            )
+            self._plan = replace(self._plan, review=review_rule(self._sizing, simulator))
         self._changed = changed_assumptions(self._plan)
         self.n_unadjusted = self._sizing.totals["unadjusted"]
         self.n_adjusted = self._sizing.totals["adjusted"]
@@ -78,6 +91,11 @@ class TrialPlan(Printable, Conduct):
         self.n_stratified = self._sizing.totals.get("stratified")
         self.n_recommended = self._sizing.recommended
         self.notes = plan_warnings(self._plan)
+
+    @property
+    def expected_size(self) -> float:
+        """The patients expected under the planned effect, allowing for any looks."""
+        return expected_count(self._plan.boundaries, "n") if self.design.looks else float(self.n_recommended)
 
     def belongs_to(self, record: FitRecord) -> bool:
         """Whether this plan was made from that fit.
@@ -144,11 +162,14 @@ class TrialPlan(Printable, Conduct):
         -------
         pandas.DataFrame
             A row for each assumption: its ``relative_efficiency``, the ``power`` with ``n`` patients, and the
-            ``total`` that would restore the plan's power.
+            ``total`` that would restore the plan's power. With a review, also the ``fixed_power`` of the size
+            that would be recommended without one, and the ``reviewed_total`` and ``reviewed_power`` that it
+            leads to.
         """
         enrolled = self.n_recommended if n is None else _enrolled(n)
         rows = [
             {"relative_efficiency": each.ratio, "power": each.power(enrolled), "total": each.total()}
+            | under_review(self._plan, each)
             for each in self._changed.values()
         ]
         return pd.DataFrame(rows, pd.Index(list(self._changed), name="doubt"))
@@ -192,11 +213,12 @@ class TrialPlan(Printable, Conduct):
         *,
         trials: int = 2000,
         analysis: str = "adjusted",
+        truth: Mapping[str, Any] | None = None,
         random_state: Seed = 0,
         n_jobs: int | None = None,
         progress: bool | str = "auto",
     ) -> Simulation:
-        """Simulate whole trials, and analyse each as :func:`estimate_effect` does.
+        """Simulate whole trials, and analyse each as planned, with any reviews and looks.
 
         Patients have the external patients' own covariates, and outcomes drawn from the plan's model of their
         arm. That checks the plan's formulas, and not whether the past patients resemble the trial's.
@@ -209,6 +231,8 @@ class TrialPlan(Printable, Conduct):
             How many trials under the effect. As many again are at the null or the margin.
         analysis : {"adjusted", "unadjusted", "conservative", "optimistic"}, default "adjusted"
             The gain, as for :meth:`power`.
+        truth : mapping, optional
+            Draw from another ``effect``, ``control``, ``sd`` or ``retained``, and keep the plan as it is.
         random_state : int, default 0
             The seed. The result does not depend on ``n_jobs`` or on joblib's backend.
         n_jobs : int, optional
@@ -219,7 +243,8 @@ class TrialPlan(Printable, Conduct):
         Returns
         -------
         Simulation
-            It prints, and has ``power``, ``type_i_error``, ``to_frame()``, ``to_dict()`` and ``trial(k)``.
+            It prints, and has ``power``, ``type_i_error``, ``mean_size``, ``sizes``, ``to_frame()``,
+            ``to_dict()`` and ``trial(k)``.
 
         Raises
         ------
@@ -238,6 +263,7 @@ class TrialPlan(Printable, Conduct):
             n,
             trials=trials,
             analysis=analysis,
+            truth=truth,
             random_state=random_state,
             n_jobs=n_jobs,
             progress=progress,
@@ -285,7 +311,7 @@ class TrialPlan(Printable, Conduct):
         Returns
         -------
         str
-            Three paragraphs. Every number in them comes from the plan.
+            Short headed paragraphs, with the terms in a table. Every number in them comes from the plan.
 
         Examples
         --------
@@ -294,10 +320,7 @@ class TrialPlan(Printable, Conduct):
         >>> "will enrol 362 patients" in plan.protocol(unit="points")
         True
         """
-        fingerprint = (
-            None if self._plan.specification is None or why_not_saved(self._plan) else self.fingerprint
-        )
-        return write_protocol(self._plan, unit, fingerprint)
+        return write_protocol(paragraphs_of(self, unit))
 
     def save(self, path: str | os.PathLike[str], *, unit: str | None = None) -> None:
         """Write the plan as one JSON file, which :func:`load_plan` opens with no external data.
@@ -386,6 +409,11 @@ def _enrolled(n: float) -> float:
 def sized_plan(plan: TrialPlan) -> SizedPlan:
     """The data behind a plan, for the report and the command."""
     return plan._plan
+
+
+def paragraphs_of(plan: TrialPlan, unit: str | None) -> list[Paragraph]:
+    can_be_saved = plan._plan.specification is not None and not why_not_saved(plan._plan)
+    return protocol_paragraphs(plan._plan, unit, plan.fingerprint if can_be_saved else None)
 
 
 def saved_bytes(

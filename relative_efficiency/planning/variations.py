@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from ..text.figures import round_up
 from ..text.messages import InputError, Wording, named, render
@@ -69,6 +68,7 @@ def _rescaled_size(plan: SizedPlan, design: Design) -> int:
             plan.basis.size(replace(each, n_unadjusted=None), with_lower_limit=False)
             .scenarios["unadjusted"]
             .analysed()
+            * each.in_all_arms
             for each in (planned, design)
         )
         return round_up(planned.n_unadjusted * after / before)
@@ -78,11 +78,14 @@ def _rescaled_size(plan: SizedPlan, design: Design) -> int:
                 f"The size given does not say how it would change with {named(name)}. Give the plan the "
                 f"{named('effect')} that {named('n_unadjusted')} was worked out for."
             )
-    before, after = (
-        (ndtri(each.power) - ndtri(each.alpha / each.sides)) ** 2 / (each.allocation * (1 - each.allocation))
-        for each in (planned, design)
-    )
+    before, after = (_size_for_unit_effect(plan, each) for each in (planned, design))
     return round_up(planned.n_unadjusted * after / before)
+
+
+def _size_for_unit_effect(plan: SizedPlan, design: Design) -> float:
+    scale = plan.basis.size(design, with_lower_limit=False).scale
+    inflation = scale.looks.inflation if scale.looks else 1.0
+    return scale.z_sum**2 * inflation * design.in_all_arms / (design.allocation * (1 - design.allocation))
 
 
 def varied_names(scenarios: pd.DataFrame) -> list[str]:
