@@ -1,12 +1,15 @@
 """A series in words: in short for the summary, and in full for an analysis plan."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...inputs.columns import NumericColumn
+from ...inputs.covariates import Encoding
 from ...text.notes import counted
+from ..formula import Basis, Regression
 from .basis import Factor, Term
 from .constants import BEND_LIMIT
 from .linear_start import LinearStart
@@ -32,19 +35,48 @@ def name_series(start: str, names: list[str], terms: list[Term]) -> str:
 
 def write_terms(start: LinearStart, terms: Sequence[Term]) -> list[str]:
     """The linear columns and then the added terms, each as a formula in the covariates' own units."""
+    return write_columns(start.encoding, start.own_names) + [write_term(start, term) for term in terms]
+
+
+def write_columns(encoding: Encoding, names: list[str]) -> list[str]:
     fills = {
         column.name: f", or {_number(column.fill)} where it is missing"
-        for column in start.encoding.columns
+        for column in encoding.columns
         if isinstance(column, NumericColumn) and column.has_gaps
     }
-    linear = [f"[{name}]{fills.get(name, '')}" for name in start.own_names]
-    return linear + [write_term(start, term) for term in terms]
+    return [f"[{name}]{fills.get(name, '')}" for name in names]
 
 
 def write_term(start: LinearStart, term: Term) -> str:
-    factors = [_write_factor(start, factor) for factor in term.factors]
-    over_time = [f"wave({term.shape}, time)"] if term.shape else []
-    return " * ".join(factors + over_time)
+    basis = start.basis([term])
+    over_time = f" * wave({term.shape}, time)" if term.shape else ""
+    return write_product(basis, start.encoding.names, basis.terms[0]) + over_time
+
+
+def write_product(basis: Basis, names: list[str], term: Term) -> str:
+    return " * ".join(_write_factor(basis, names, factor) for factor in term.factors)
+
+
+def write_predictors(regression: Regression, names: list[str]) -> list[str]:
+    """Each of a regression's linear predictors, with its coefficients in the covariates' own units."""
+    basis = regression.basis
+    terms = [f"[{name}]" for name in names] + [write_product(basis, names, term) for term in basis.terms]
+    units = [
+        *basis.scales,
+        *(math.prod(_unit_of(basis, factor) for factor in term.factors) for term in basis.terms),
+    ]
+    written = []
+    for slopes in np.array(regression.slopes) / units:
+        parts = [f"{_number(slope)} * {term}" for slope, term in zip(slopes, terms, strict=True) if slope]
+        constant = _number(-slopes[: len(names)] @ basis.centres)
+        written.append(" + ".join([constant, *parts]).replace("+ -", "- "))
+    return written
+
+
+def _unit_of(basis: Basis, factor: Factor) -> float:
+    """The factor as it is written, over its value on the standardised column."""
+    scale = 1.0 if factor.slopes or factor.kind == "step" else basis.scales[factor.column]
+    return scale**factor.parameter if factor.kind == "power" else scale
 
 
 def write_waves(breaks: Array) -> str:
@@ -55,20 +87,16 @@ def write_waves(breaks: Array) -> str:
     )
 
 
-def _write_factor(start: LinearStart, factor: Factor) -> str:
-    centres, scales = start.centres, start.scales
+def _write_factor(basis: Basis, names: list[str], factor: Factor) -> str:
     if factor.slopes:
-        slopes = np.pad(factor.slopes, (0, len(scales) - len(factor.slopes))) / scales
-        parts = [
-            f"{_number(slope)} * [{name}]"
-            for slope, name in zip(slopes[: start.free], start.names, strict=False)
-        ]
-        column, centre, scale = " + ".join(parts).replace("+ -", "- "), float(slopes @ centres), 1.0
+        slopes = np.array(factor.slopes) / basis.scales
+        parts = [f"{_number(slope)} * [{name}]" for slope, name in zip(slopes, names, strict=True) if slope]
+        column, centre, scale = " + ".join(parts).replace("+ -", "- "), float(slopes @ basis.centres), 1.0
     else:
         column, centre, scale = (
-            f"[{start.names[factor.column]}]",
-            centres[factor.column],
-            scales[factor.column],
+            f"[{names[factor.column]}]",
+            basis.centres[factor.column],
+            basis.scales[factor.column],
         )
 
     def clipped(limit: float) -> str:

@@ -1,4 +1,4 @@
-"""Risks at a horizon and restricted means: Kaplan-Meier, and the paper's doubly robust estimator.
+"""Risks at a horizon and restricted means: Kaplan-Meier, and a doubly robust estimator.
 
 An event costs a patient 1 for a risk, and the time that was left to the horizon for a restricted mean. An
 arm's mean cost is ``sum_u a_u (1 - S(t_u))``. With S and h a patient's survival and hazard in a Cox model, G
@@ -26,7 +26,7 @@ from ...inputs.design_factors import Labelled
 from ...text.figures import at_time
 from ...text.messages import InputError, named, setting
 from ...text.notes import Notes
-from ...text.references import LI_LI_LUEDTKE, Reference
+from ...text.references import MOORE_VAN_DER_LAAN, Reference
 from ...trial.batch import TrialBatch
 from ...trial.procedure import (
     AnalysisOptions,
@@ -35,7 +35,12 @@ from ...trial.procedure import (
     note_few_events,
     refuse_arm_with_no_events,
 )
-from ...trial.standardisation import describe_variance, reference_freedom, residual_multipliers
+from ...trial.standardisation import (
+    INFERENCE_IN_FULL,
+    describe_variance,
+    reference_freedom,
+    residual_multipliers,
+)
 from .reading import read_visits
 from .time_to_event import TimeToEvent
 from .variances import hazards
@@ -142,15 +147,60 @@ class HorizonContrast(TimeToEvent):
         return super().possible_effects() if self.is_ratio else (-most, most)
 
     def describe(self, columns: str, options: AnalysisOptions, unit: str | None) -> str:
-        visits = "" if self.visits is None else " An event counts at the visit that follows it."
+        visits = (
+            ""
+            if self.visits is None
+            else (
+                " An event counts at the visit that follows it, and the visits are at "
+                f"{self._visits_in_words()}."
+            )
+        )
         return (
             f"The doubly robust (augmented Kaplan-Meier) estimator of each arm's {self.arm_quantity(unit)}, "
-            f"from a Cox model on the arm and {columns}, with {options.slopes_in_words} (Li, Li and "
-            f"Luedtke). Inference uses {describe_variance(options)}.{visits}"
+            f"from a Cox model on the arm and {columns}, with {options.slopes_in_words}. "
+            f"Inference uses {describe_variance(options)}.{visits}"
         )
 
+    def in_full(self, options: AnalysisOptions) -> str:
+        cost = (
+            "the time left to the horizon" + " from the visit before" * (self.visits is not None)
+            if self.in_time
+            else "1"
+        )
+        return (
+            f"This is a one-step modification of the estimator of {MOORE_VAN_DER_LAAN}. Follow-up is cut at "
+            "the horizon, and the Cox model has "
+            f"Breslow's ties and baseline hazard. An event at time u costs {cost}, and a_u is that cost "
+            "less the cost at the next event time, which is 0 after the last. "
+            "With S a patient's survival under an arm, h its discrete hazard, dN their event and Y their "
+            "being at risk, their prediction is sum_u a_u (1 - S_u), and "
+            "their residual is sum_u (dN_u - h_u Y_u) sum_{v >= u} a_v S_v / (S_u G_u). G_u is the arm's "
+            "share at risk, over its Kaplan-Meier "
+            "survival just before u. The arm's mean cost is the mean prediction over all N patients, plus "
+            "the mean residual of its own. A patient's "
+            "influence is their prediction plus, in their own arm, their centred residual divided by the "
+            "arm's share and by one less their leverage in least squares "
+            f"on the arm and the terms. With D events at more than {_GRID_CELLS} distinct times, the sums "
+            f"run over cells that end at the events of rank k D / {_GRID_CELLS}, "
+            "rounded down, and at any visits. A cell's events are tied, those censored before their median "
+            "time are not at risk, and S is taken at its end. The Kaplan-Meier "
+            "estimate and influence at the exact times, less those on the cells, are then added. "
+            f"{INFERENCE_IN_FULL}"
+        )
+
+    @property
+    def gain_is_the_papers(self) -> bool:
+        return True
+
+    def _visits_in_words(self) -> str:
+        if isinstance(self.time_grid, tuple):
+            return (
+                f"{', '.join(f'{time:g}' for time in self.time_grid if time < self.horizon)} and the horizon"
+            )
+        return f"each multiple of {self.time_grid:g} and at the horizon"
+
     def sources(self, options: AnalysisOptions) -> list[Reference]:
-        return [LI_LI_LUEDTKE]
+        return [MOORE_VAN_DER_LAAN]
 
     def describe_unadjusted(self, options: AnalysisOptions) -> str:
         return "the same contrast of the arms' Kaplan-Meier curves"

@@ -23,6 +23,9 @@ class TimeToEvent(Procedure):
     def as_seen(self, trials: TrialBatch) -> tuple[Array, Array]:
         """The times and the events that the analysis counts."""
 
+    def count_events(self, trials: TrialBatch) -> Array:
+        return self.as_seen(trials)[1].sum(axis=1)
+
     def survival_by_arm(self, trial: TrialBatch) -> SurvivalByArm:
         time, event = self.as_seen(trial)
         return SurvivalByArm.of(time[0], event[0], trial.arms[0] * trial.weights[0] > 0)

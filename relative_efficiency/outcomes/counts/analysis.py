@@ -17,6 +17,7 @@ from ...trial.standardisation import (
     Standardised,
     describe_standardisation,
     reference_freedom,
+    standardisation_in_full,
     standardise_arms,
 )
 from .reading import read_counts
@@ -66,6 +67,12 @@ class RatioOfRates(Procedure):
     def describe(self, columns: str, options: AnalysisOptions, unit: str | None) -> str:
         rate = "Each arm's rate is its mean count over its mean exposure, and the test is on the log scale."
         return f"{describe_standardisation('a Poisson regression', columns, options)} {rate}"
+
+    def in_full(self, options: AnalysisOptions) -> str:
+        return (
+            "The model has no offset. Where the exposures differ, a second such model is fitted to them, "
+            f"for each arm's mean exposure. {standardisation_in_full()}"
+        )
 
     def sources(self, options: AnalysisOptions) -> list[Reference]:
         return [YE_BANNICK_YI_SHAO]

@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array
-from ...core.contrasts import Contrast, LogOddsContrast, MeanScoreContrast, mid_ranks, probabilities
+from ...core.contrasts import (
+    Contrast,
+    LogOddsContrast,
+    MannWhitneyContrast,
+    MeanScoreContrast,
+    OddsRatioContrast,
+    mid_ranks,
+    probabilities,
+)
 from ...exceptions import DataWarning
 from ...inputs.design_factors import Labelled
 from ...inputs.sample import Sample
@@ -26,10 +34,31 @@ from ...trial.procedure import (
     note_few_events,
     refuse_arm_with_no_events,
 )
-from ...trial.standardisation import describe_standardisation, reference_freedom, standardise_arms
+from ...trial.standardisation import (
+    describe_standardisation,
+    reference_freedom,
+    standardisation_in_full,
+    standardise_arms,
+)
 from ..means.analysis import MeanDifference
 from .reading import PlannedLevels, check_levels, note_scores, note_thin_end_levels
 from .score_test import ScoreTestFit
+
+_DEFINITIONS: dict[type, str] = {
+    MannWhitneyContrast: (
+        "The effect is the chance that a treated patient has a higher outcome than a control, with ties "
+        "counted as a half."
+    ),
+    LogOddsContrast: (
+        "The effect is the mean, over the thresholds between the levels that occur, of the log odds ratio "
+        "of an outcome at or below the threshold."
+    ),
+    OddsRatioContrast: (
+        "The effect is the odds ratio of a higher outcome in a proportional-odds model of the arm alone, "
+        "fitted by maximum "
+        "likelihood to the two standardised distributions, each weighted by its arm's size."
+    ),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -172,10 +201,56 @@ class LevelContrast(Procedure):
         text = describe_standardisation(model, columns, options)
         if options.test == "score":
             text += (
-                " The test and its interval take the variance under the null hypothesis (Farrington and "
-                "Manning, 1990)."
+                " The test and its interval take the variance under the null hypothesis, in an extension "
+                f"of the score test of {FARRINGTON_MANNING}."
             )
         return text
+
+    def in_full(self, options: AnalysisOptions) -> str:
+        planned, sentences = self.planned, [_DEFINITIONS.get(type(self.contrast), "")]
+        if planned.levels:
+            sentences.insert(
+                0,
+                f"The outcome's levels are {listing(planned.levels, len(planned.levels))}, from lowest to "
+                "highest.",
+            )
+        if planned.scores is not None:
+            sentences.append(f"Their scores are {', '.join(f'{score:.7g}' for score in planned.scores)}.")
+        elif planned.score_line is not None:
+            sentences.append("An outcome y has the score {:.7g} + {:.7g} y.".format(*planned.score_line))
+        if self.model == "linear in scores":
+            sentences.append(
+                "Each patient's score is their influence on the unadjusted effect, times their arm's "
+                "share. The estimate is the "
+                "unadjusted effect, plus the adjusted difference in the arms' mean scores, less the "
+                "unadjusted difference."
+            )
+        if self.model == "cumulative logit" and len(self.labels) > 2:
+            sentences.append(
+                "The model is fitted as one logistic regression of the stacked indicators of an outcome at "
+                "or below each threshold, "
+                "and each indicator has its own arm means. Levels that nobody has are left out."
+            )
+            sentences.append(
+                standardisation_in_full(
+                    "that of least squares on the arm and the terms, weighted by the sum of the patient's "
+                    "fitted variances"
+                )
+            )
+        else:
+            sentences.append(standardisation_in_full())
+        if options.test == "score":
+            sentences.append(
+                "For the score test, the arms' standardised risks give the risks of greatest binomial "
+                "likelihood under the null. The "
+                "robust variance of the test's numerator is multiplied by its binomial variance at those "
+                "risks, over that at the standardised ones."
+            )
+        return " ".join(filter(None, sentences))
+
+    @property
+    def gain_is_the_papers(self) -> bool:
+        return not self.contrast.is_ratio
 
     def sources(self, options: AnalysisOptions) -> list[Reference]:
         return [YE_BANNICK_YI_SHAO, *[FARRINGTON_MANNING] * (options.test == "score")]

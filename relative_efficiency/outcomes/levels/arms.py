@@ -128,7 +128,7 @@ class OddsShift(Alternative):
         return replace(self, cdf=expit(within + shift))
 
     def in_words(self, shift: float | None, *, allocation: float, test: str, unit: str | None) -> ArmsInWords:
-        by_score = test == "score"
+        by_score, extended = test == "score", "an extension of " * (self.contrast.risk_link == "logit")
         caveat = (
             "This effect is positive when treatment lowers the outcome. It averages the thresholds' log "
             f"odds ratios, and is not the proportional-odds analysis: for that, use {named('OddsRatio')}."
@@ -137,8 +137,8 @@ class OddsShift(Alternative):
             summary=self._summary(shift),
             in_protocol=self._in_protocol(shift),
             treatment_action="multiplies the odds of a higher outcome by a constant",
-            test_name="the score test of Farrington and Manning" if by_score else "Wald's test",
-            size_formula=f"the formula for the score test of {FARRINGTON_MANNING}"
+            test_name=f"{extended}the score test of Farrington and Manning" if by_score else "Wald's test",
+            size_formula=f"{extended}the formula for the score test of {FARRINGTON_MANNING}"
             if by_score
             else wald_formula(self.on_log_scale),
             sources=(FARRINGTON_MANNING,) * by_score,

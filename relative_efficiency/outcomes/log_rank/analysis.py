@@ -146,6 +146,13 @@ class LogRankTest(TimeToEvent):
             "" if self.horizon is None else f" Follow-up is censored at {at_time(self.horizon, unit)}."
         )
 
+    def in_full(self, options: AnalysisOptions) -> str:
+        return (
+            "The standard error of the log ratio is that of the coefficient at the estimate, times N p (1 "
+            "- p) over the Cox model's "
+            "information there, with N the patients analysed and p their treated share."
+        )
+
     def sources(self, options: AnalysisOptions) -> list[Reference]:
         return [YE_SHAO_YI]
 

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import exprel
 
 from ...core.arrays import Array
@@ -16,7 +17,7 @@ from ...text.messages import setting
 from ...text.parameter_checks import check_number
 from ...text.references import SCHOENFELD
 from ...trial.alternative import ArmsInWords, PastTrial, Sampler, Signal, StatedControl
-from ...trial.calendar import LONGEST_DURATION
+from ...trial.simulated_patients import LONGEST_DURATION
 from ..censored.hazards import CensoredAlternative, SurvivalDraws
 from ..censored.variances import hazards
 from .stratified import StrataCurves, shift_to_match
@@ -41,6 +42,7 @@ _STRATA_AS_COVARIATES = (
 class LogRankShift(CensoredAlternative):
     """The marginal hazard ratio, sized by the larger of Schoenfeld's events and the test's own moments."""
 
+    robust_at_a_margin = True
     recruitment: Recruitment | None = None
     has_strata: bool = False
     # For the stratified test, each stratum's control curve. The hazard ratio acts within it.
@@ -51,8 +53,9 @@ class LogRankShift(CensoredAlternative):
         return self.recruitment
 
     @property
-    def unadjusted_slopes(self) -> int:
-        return 0 if self.strata is None else int(np.count_nonzero(self.strata.shares)) - 1
+    def lost_to_strata(self) -> int:
+        # An event with Y at risk gives 1 - 1 / Y of the information, and each stratum's risk sets run down.
+        return 0 if self.strata is None else 2 * (int(np.count_nonzero(self.strata.shares)) - 1)
 
     def within(self, strata: StrataCurves, prognosis: Prognosis, treated_share: float) -> Self:
         """The stratified test's arms, from strata's curves that pool any arms of a past trial."""
@@ -83,6 +86,18 @@ class LogRankShift(CensoredAlternative):
         return self.with_control_shifted(
             shift_to_match(self.strata.survival[:, -1:], self.strata.shares, free, np.ones(1))
         )
+
+    def date_of(self, share: float, shift: float, allocation: float) -> float:
+        assert self.recruitment is not None and self.staying is not None
+        accrual, end = self.recruitment.accrual, self.recruitment.duration
+        events = self.staying * -np.diff(
+            np.array(arm_shares(allocation)) @ [self.curve(0.0), self.curve(shift)], prepend=1.0
+        )
+
+        def expected(date: float) -> float:
+            return float(events @ np.clip((date - self.times) / accrual, 0, 1))
+
+        return end if share >= 1 else brentq(lambda date: expected(date) - share * expected(end), 0, end)
 
     def sampler(self, patients: Prognosis, strength: float, shift: float) -> Sampler:
         if self.strata is None and self.recruitment is None:

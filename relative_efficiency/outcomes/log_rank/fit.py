@@ -72,9 +72,11 @@ class LogRankAnalysis:
             else by_survival_model(curves, fitted, sample)
         )
         alternative = self._alternative(curves, patients, fitted, sample)
+        score = PrognosticScore(fitted, partial(risk_by, self.models.horizon), fitted.mean_formula())
         if self.procedure.stratified:
             within = WithinStrata(curves, sample, follow_up.cut(self.models.horizon).event)
-            variances, index = self._within_strata(within, predicted, alternative.prognosis.index)
+            variances = within.variances(self._trial_columns(predicted, score, sample), self.bias_correction)
+            index = within.centred(alternative.prognosis.index)
             alternative = alternative.within(
                 within.strata, Prognosis(index, sample.weights), sample.treated_share
             )
@@ -93,10 +95,9 @@ class LogRankAnalysis:
             "bias_correction": describe_correction(fitted, self.bias_correction, variances.optimism),
         }
         scorer, regression = replace(self, models=self.models.for_scoring()), predicted.regression
-        score = PrognosticScore(fitted, partial(risk_by, self.models.horizon), fitted.mean_formula())
         # The adjusted test is linear, and the expected residual is not linear in a Cox model's terms.
         columns = (
-            AdjustedColumns(basis=regression.start.basis(), terms=tuple(predicted.terms))
+            AdjustedColumns(basis=regression.start.basis())
             if regression
             else AdjustedColumns.of(score, working=False, always_with_score=True)
         )
@@ -123,15 +124,17 @@ class LogRankAnalysis:
             definition=(self.models.horizon, curves.test.trial),
         )
 
-    def _within_strata(
-        self, within: WithinStrata, predicted: PredictedResiduals, index: Array
-    ) -> tuple[Variances, Array]:
-        """The variances, and each patient's linear predictor less their stratum's mean."""
-        columns = predicted.values[:, None] if predicted.columns is None else predicted.columns
-        if not self.working:
-            # The trial adjusts for the model's score beside its terms.
-            columns = np.column_stack([columns, predicted.values])
-        return within.variances(columns, self.bias_correction), within.centred(index)
+    def _trial_columns(self, predicted: PredictedResiduals, score: PrognosticScore, sample: Sample) -> Array:
+        """The model's terms and, for a full adjustment, its score, which knows neither stratum nor arm."""
+        terms = [] if predicted.columns is None else [predicted.columns]
+        if self.working:
+            return terms[0] if terms else predicted.values[:, None]
+        matrix, own = (
+            sample.covariates.matrix.copy(),
+            len(sample.covariates.names) - sample.covariates.linear_only,
+        )
+        matrix[:, own:] = matrix[:, own:].mean(axis=0)
+        return np.column_stack([*terms, score.held_out(replace(sample.covariates, matrix=matrix))])
 
     def _variances(
         self,

@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 from ...core.arrays import Array, falling, weighted_mean
 from ...core.models.least_squares import LARGEST_LEVERAGE, fit_least_squares, leverages
 from ...core.models.standardise import standardise
+from ...core.sampling_error import effective_size
 from ...core.variance_ratio import Variances
 from ...inputs.sample import Sample
 from ...trial.alternative import LARGEST_SHIFT
@@ -117,7 +118,15 @@ class WithinStrata:
         )
         if not bias_correction or not design.shape[1] or variances.adjusted <= 0:
             return variances
-        return replace(variances, optimism=self._optimism(variances, design, predicted))
+        # The strata's curves and the slopes were fitted to these residuals, which makes them vary too little.
+        size = effective_size(self.weights)
+        inflation = size / max(size - np.count_nonzero(self.strata.shares) - design.shape[1], size / 4)
+        common = variances.ratio * variances.unadjusted_influence
+        return replace(
+            variances,
+            adjusted_influence=common + (variances.adjusted_influence - common) * inflation**2,
+            optimism=self._optimism(variances, design, predicted),
+        )
 
     def _optimism(self, variances: Variances, design: Array, predicted: Array) -> float:
         """Take out what the slopes explain by chance, and restore the strata's degrees of freedom."""
@@ -125,9 +134,9 @@ class WithinStrata:
         of_slopes = leverages(design, self.weights) - self.weights / self.weights.sum()
         left = np.maximum(1 - of_stratum - of_slopes, 1 - LARGEST_LEVERAGE)
         by_chance = weighted_mean(of_slopes * (self.residuals - predicted) ** 2 / left, self.weights)
-        explained = (variances.unadjusted - variances.adjusted - by_chance) / (
-            1 - weighted_mean(of_stratum, self.weights)
-        )
+        # The unadjusted variance comes from the same rough curves, which offsets about half of that loss.
+        kept = 1 - weighted_mean(of_stratum, self.weights) / 2
+        explained = (variances.unadjusted - variances.adjusted - by_chance) / kept
         return max(variances.unadjusted - explained, variances.adjusted / 2) / variances.adjusted
 
     def _varying_part(self, values: Array) -> Array:

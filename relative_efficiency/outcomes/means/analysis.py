@@ -10,7 +10,12 @@ from ...text.notes import Notes
 from ...text.references import YE_BANNICK_YI_SHAO, Reference
 from ...trial.batch import TrialBatch
 from ...trial.procedure import AnalysisOptions, Procedure, TrialOutcome, WaldFit
-from ...trial.standardisation import describe_standardisation, reference_freedom, standardise_arms
+from ...trial.standardisation import (
+    describe_standardisation,
+    reference_freedom,
+    standardisation_in_full,
+    standardise_arms,
+)
 from .reading import read_varying_numbers
 
 
@@ -33,6 +38,13 @@ class MeanDifference(Procedure):
 
     def describe(self, columns: str, options: AnalysisOptions, unit: str | None) -> str:
         return describe_standardisation("a linear regression (analysis of covariance)", columns, options)
+
+    def in_full(self, options: AnalysisOptions) -> str:
+        return standardisation_in_full("the diagonal of the hat matrix")
+
+    @property
+    def gain_is_the_papers(self) -> bool:
+        return True
 
     def sources(self, options: AnalysisOptions) -> list[Reference]:
         return [YE_BANNICK_YI_SHAO]

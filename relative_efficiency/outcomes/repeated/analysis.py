@@ -172,6 +172,21 @@ class RepeatedContrast(Procedure):
             f"{freedom if options.small_sample else 'the normal distribution'}."
         )
 
+    def in_full(self, options: AnalysisOptions) -> str:
+        information = (
+            ""
+            if self.standard_error == "sandwich"
+            else (
+                " The covariance's parameters have the inverse of their observed information as their "
+                "variance."
+            )
+        )
+        return (
+            f"The visits are {listing(self.visits, len(self.visits))}. A coefficient that cannot be "
+            "estimated at a visit, as for a site "
+            f"with nobody left, is dropped at that visit.{information}"
+        )
+
     def sources(self, options: AnalysisOptions) -> list[Reference]:
         return {"kenward-roger": [KENWARD_ROGER], "sandwich": [BELL_MCCAFFREY]}.get(
             self.standard_error or "", []

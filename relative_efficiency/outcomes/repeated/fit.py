@@ -112,7 +112,7 @@ class RepeatedAnalysis:
             outcomes=(visits.outcome,),
             definition=(contrast.weights, contrast.completion),
             procedure=procedure,
-            adjusts_for=AdjustedColumns(basis=start.basis(), terms=tuple(write_terms(start, []))),
+            adjusts_for=AdjustedColumns(basis=start.basis()),
             index=np.column_stack([sample.within_arms(column) for column in index.T]),
             residuals=fit.residuals[:, np.argmax(patients)],
             interval_size=float(patients[np.flatnonzero(contrast.weights)[-1]]),

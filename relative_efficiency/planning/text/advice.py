@@ -1,12 +1,11 @@
 """A plan in words: the advice, the hypothesis, the arms and the assumptions."""
 
-import math
-
 from ...core.two_arms import IN_FULL
-from ...text.figures import in_series
+from ...text.figures import in_series, round_up
 from ...text.messages import named, setting
 from ...text.notes import counted
 from ...text.page import percent_level
+from ...trial.planned_analysis import expected_count
 from ..basis import SizedPlan, why_not_saved
 
 GENERAL_ASSUMPTIONS = (
@@ -14,30 +13,67 @@ GENERAL_ASSUMPTIONS = (
     "The treatment effect does not vary much with the covariates.",
 )
 _SMALL_TRIAL = 200
-STEPS_HEADING = "From the estimated gain to the advice"
+STEPS_HEADING = "From the estimated gain to the recommended size"
+
+
+def question(plan: SizedPlan) -> str:
+    design, hypothesis, analysis = plan.design, plan.sizing.hypothesis, plan.specification
+    test = (
+        f"a power of {percent_level(design.power)}{' in each comparison' * (design.arms > 2)} at a "
+        f"{hypothesis.describe_level()} level of {design.alpha:g}"
+    )
+    if analysis is None or not plan.states_its_hypothesis:
+        return f"How many patients give {test}, for the effect behind the unadjusted size given?"
+    truth = "" if design.effect is None else f", if it is really {design.effect:g}"
+    return (
+        f"How many patients give {test}, to show that the {analysis.name_effect()} is {hypothesis.side} "
+        f"{hypothesis.boundary:g}{truth}?"
+    )
 
 
 def advice(plan: SizedPlan) -> str:
-    sizing = plan.sizing
-    events = sizing.events(sizing.recommended)
-    if events is not None and sizing.arms.event_driven and plan.design.effect is not None:
-        return f"The trial needs {math.ceil(events):,} events. {_advice_on_patients(plan)}"
-    return _advice_on_patients(plan)
+    sizing, design = plan.sizing, plan.design
+    sentences = [_advice_on_patients(plan)]
+    if sizing.unit == "events":
+        each = (
+            f", with {round_up(sizing.events(sizing.recommended, in_a_comparison=True) or 0):,} in each "
+            "comparison" * (design.arms > 2)
+        )
+        sentences.insert(0, f"The trial needs {sizing.counted(sizing.recommended):,} events{each}.")
+    if design.arms > 2:
+        sentences.append(
+            f"That is {sizing.advised_arms.control:,} on control and {sizing.advised_arms.treated:,} in "
+            f"each of {design.arms - 1} active arms."
+        )
+    if design.looks is not None:
+        sentences.append(
+            f"With the interim looks, expect {expected_count(plan.boundaries, 'n'):,.0f} patients if the "
+            "effect is as planned."
+        )
+    return " ".join(sentences)
 
 
 def _advice_on_patients(plan: SizedPlan) -> str:
     sizing = plan.sizing
     level, totals = percent_level(plan.external.confidence_level), sizing.totals
+    if plan.review is not None:
+        fewer = totals["unadjusted"] - sizing.recommended
+        return (
+            f"Start from {sizing.recommended:,} patients and adjust, which is {abs(fewer):,} "
+            f"{'fewer' if fewer >= 0 else 'more'} than the {totals['unadjusted']:,} of an "
+            "unadjusted "
+            f"trial.{' The external data do not establish that saving.' * (fewer > 0 and not sizing.saves)} "
+            f"Blinded reviews reset the size to keep the power, up to {sizing.most:,} {sizing.unit}."
+        )
     if "stratified" in totals:
         return _advice_with_strata(plan, level)
     if sizing.saves:
-        effect = "" if plan.design.effect is None else "for the effect planned, and "
         return (
             f"Enrol {totals['conservative']:,} patients and adjust, which is "
             f"{totals['unadjusted'] - totals['conservative']:,} fewer than the {totals['unadjusted']:,} of "
-            f"an unadjusted trial. That allows {effect}for the smallest gain in its {level} interval. "
-            "It does not allow for covariates that predict less well than assumed, or for another variance "
-            "or risk: the sensitivity table shows what those would cost."
+            f"an unadjusted trial. That allows for the smallest gain in its {level} interval, but not for "
+            "weaker "
+            "covariates, or another variance or risk."
         )
     if sizing.fitted_ratios["conservative"] >= 1:
         cause = f"the {level} confidence set of the relative efficiency reaches 1"
@@ -74,8 +110,7 @@ def _advice_with_strata(plan: SizedPlan, level: str) -> str:
         return (
             f"Enrol {advised:,} patients and adjust, which is {stratified - advised:,} fewer than the "
             f"{stratified:,} of a trial adjusted for its strata alone. Each of those sizes allows for the "
-            f"smallest gain in its own {level} interval.{caution} {unadjusted} The sensitivity table "
-            "shows what weaker covariates, or another variance or risk, would cost."
+            f"smallest gain in its own {level} interval.{caution} {unadjusted}"
         )
     return (
         f"No saving is established beyond the strata. Enrol {advised:,} patients with these covariates, "
@@ -125,6 +160,11 @@ def assumptions(plan: SizedPlan) -> list[str]:
             )
     else:
         found.append(f"Treatment {words.treatment_action}.")
+    if design.n_unadjusted is not None:
+        found.append(
+            f"The unadjusted size of {design.n_unadjusted:,} that was given is before dropout, and is taken "
+            "to allow for any looks and arms."
+        )
     found += words.caveats
     if external.reuses_score:
         found.append(
@@ -175,7 +215,7 @@ def assumptions(plan: SizedPlan) -> list[str]:
 
 
 def steps_to_the_advice(plan: SizedPlan) -> list[str]:
-    """The saving after each allowance in turn, from the fit's own figure to that of the advised size."""
+    """The saving after each allowance in turn, from the fit's own figure to that of the recommended size."""
     sizing = plan.sizing
     estimate, adjusted, upper = (
         sizing.forecast.estimate,
@@ -189,15 +229,24 @@ def steps_to_the_advice(plan: SizedPlan) -> list[str]:
     steps = [f"In a large trial like the external data, the estimate is {saving(estimate)}."]
     if abs(adjusted.ratio - estimate) > 5e-4:
         steps.append(f"With this trial's effect, control arm and allocation: {saving(adjusted.ratio)}.")
+    if plan.review is not None:
+        return [
+            *steps,
+            "After the degrees of freedom and rounding: "
+            f"{saving(sizing.recommended / sizing.totals['unadjusted'])}, which is the recommended size to "
+            "start from.",
+        ]
     steps.append(
         f"At the upper limit of the {percent_level(plan.external.confidence_level)} interval: "
         f"{saving(upper.ratio)}."
     )
     if upper.ratio < 1:
         costs = [f"the degrees of freedom of {counted(upper.slopes, 'coefficient')}"] * (upper.slopes > 0)
-        costs += ["the error in the test's estimated variance"] * (upper.test.extra_patients > 0)
+        costs += ["the error in the test's estimated variance"] * (
+            upper.test.extra_patients > sizing.arms.lost_to_strata
+        )
         steps.append(
             f"After {in_series([*costs, 'rounding'])}: "
-            f"{saving(sizing.recommended / sizing.totals['unadjusted'])}, which is the advice."
+            f"{saving(sizing.recommended / sizing.totals['unadjusted'])}, which is the recommended size."
         )
     return steps

@@ -76,7 +76,7 @@ def _note_score_test(plan: SizedPlan, notes: Notes) -> None:
         needed = round_up(score / wald * planned.analysed() / (1 - design.dropout))
         notes.add(
             "These sizes are for Wald's test, whose type I error is too high at these risks. The score test "
-            f"of Farrington and Manning needs {score / wald - 1:.0%} more patients ({needed:,} unadjusted). "
+            f"needs {score / wald - 1:.0%} more patients ({needed:,} unadjusted). "
             f"Plan for it with {setting('test', 'score')}.",
             SmallSampleWarning,
         )
