@@ -22,9 +22,12 @@ from .planning.variations import check_scenarios, varied_names
 from .records.fit_record import record_of
 from .text.notes import counted, listing
 from .text.page import Json, percent_level
+from .trial.analysis_plan import AnalysisPlan
+from .trial.several_arms import Comparisons
 from .trial.treatment_effect import TreatmentEffect
 
 __all__ = [
+    "plot_boundaries",
     "plot_effect",
     "plot_forest",
     "plot_horizon",
@@ -128,7 +131,7 @@ def plot_power(plan: TrialPlan, *, simulation: Simulation | None = None, ax: Axe
     ax.plot(sizes, plan.power(sizes), color=_BLUE, label="Adjusted")
     ax.fill_between(sizes, *band, color=_BLUE, alpha=0.18, linewidth=0, label="Interval for the gain")
     ax.plot(sizes, plan.power(sizes, "unadjusted"), color=_ORANGE, linestyle="-.", label="Unadjusted")
-    target = plan.to_dict()["power"]
+    target = plan.design.power
     ax.axhline(target, color=_GREY, linewidth=1, linestyle="--")
     ax.plot(plan.n_recommended, target, "o", color="black", label=f"Recommended: {plan.n_recommended:,}")
     if simulation is not None:
@@ -142,14 +145,14 @@ def plot_power(plan: TrialPlan, *, simulation: Simulation | None = None, ax: Axe
             markersize=5,
             label=f"Simulated: {simulation.power:.1%}",
         )
-    ax.set(xlabel="Patients enrolled, both arms", ylabel="Power", xlim=(sizes[0], sizes[-1]), ylim=(None, 1))
+    ax.set(xlabel="Patients enrolled, all arms", ylabel="Power", xlim=(sizes[0], sizes[-1]), ylim=(None, 1))
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.legend(loc="lower right", frameon=False)
     return ax
 
 
 def plot_sensitivity(plan: TrialPlan, *, ax: Axes | None = None) -> Axes:
-    """The power of the advised size under each changed assumption.
+    """The power of the recommended size under each changed assumption.
 
     Parameters
     ----------
@@ -172,20 +175,62 @@ def plot_sensitivity(plan: TrialPlan, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(plan, TrialPlan):
         raise TypeError(f"plan must be what estimator.plan(...) returns; got {type(plan).__name__}.")
-    power, target = plan.sensitivity()["power"], plan.to_dict()["power"]
-    ax = _axes(ax, 2.8)
-    positions = np.arange(len(power))
-    ax.hlines(positions, power, target, color=_BLUE, alpha=0.4)
-    ax.plot(power, positions, "o", color=_BLUE)
+    table, target = plan.sensitivity(), plan.design.power
+    power, label = table["power"], f"Power with {plan.n_recommended:,} patients"
+    ax, positions = _axes(ax, 2.8), np.arange(len(table))
+    if "reviewed_power" in table:
+        power, label = table["fixed_power"], "Power"
+        ax.plot(table["reviewed_power"], positions, "s", color=_BLUE, label="With the reviews")
+        ax.hlines(positions, power, table["reviewed_power"], color=_GREY, alpha=0.4)
+        ax.plot(power, positions, "o", color=_ORANGE, label="Fixed size")
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    else:
+        ax.hlines(positions, power, target, color=_BLUE, alpha=0.4)
+        ax.plot(power, positions, "o", color=_BLUE)
     ax.axvline(target, color=_GREY, linewidth=1, linestyle="--")
     ax.set_yticks(positions, [*map(printed_label, power.index)])
     ax.set(
         ylim=(len(power) - 0.5, -0.5),
-        xlabel=f"Power with {plan.n_recommended:,} patients (dashed: the target)",
+        xlabel=f"{label} (dashed: the target)",
     )
-    ax.set_xlim(min(power.min(), target) - 0.03, min(max(power.max(), target) + 0.03, 1.005))
+    ax.set_xlim(min(power.min(), target) - 0.03, min(max(power.max(), target) + 0.05, 1.005))
     ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    return ax
+
+
+def plot_boundaries(plan: TrialPlan | AnalysisPlan, *, ax: Axes | None = None) -> Axes:
+    """The planned boundaries for efficacy and any for futility, against the patients or the events.
+
+    Parameters
+    ----------
+    plan : TrialPlan or AnalysisPlan
+        A plan with interim looks.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from relative_efficiency import AverageTreatmentEffect, datasets, plots
+    >>> plan = AverageTreatmentEffect().fit(*datasets.load_diabetes()).plan(effect=20, looks=[0.5])
+    >>> plots.plot_boundaries(plan).get_xlabel()
+    'Patients'
+    """
+    if not isinstance(plan, TrialPlan | AnalysisPlan):
+        raise TypeError(f"plan must be what estimator.plan(...) returns; got {type(plan).__name__}.")
+    table, ax = plan.boundaries(), _axes(ax, 3.2)
+    counts = table.get("events", table["n"])
+    ax.plot(counts, table["efficacy_z"], "o-", color=_BLUE, label="Stop for efficacy above")
+    if table["futility_z"].notna().any():
+        ax.plot(counts, table["futility_z"], "s--", color=_ORANGE, label="May stop for futility below")
+    ax.axhline(0, color=_GREY, linewidth=0.8)
+    ax.set(xlabel="Events" if "events" in table else "Patients", ylabel="z", xlim=(0, 1.05 * counts.max()))
+    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return ax
 
 
@@ -233,7 +278,7 @@ def plot_scenarios(scenarios: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_effect(effect: TreatmentEffect, *, ax: Axes | None = None) -> Axes:
+def plot_effect(effect: TreatmentEffect | Comparisons, *, ax: Axes | None = None) -> Axes:
     """A trial's adjusted and unadjusted estimates with their intervals, against no effect and any margin.
 
     Parameters
@@ -256,14 +301,17 @@ def plot_effect(effect: TreatmentEffect, *, ax: Axes | None = None) -> Axes:
     >>> plots.plot_effect(effect).get_yticklabels()[0].get_text()
     'Adjusted'
     """
-    if not isinstance(effect, TreatmentEffect):
+    if not isinstance(effect, TreatmentEffect | Comparisons):
         raise TypeError(f"effect must be what estimate_effect returns; got {type(effect).__name__}.")
-    ax, hypothesis = _axes(ax, 1.8), effect.context.hypothesis
-    for position, (analysis, colour) in enumerate(((effect, _BLUE), (effect.unadjusted, _ORANGE))):
-        ax.hlines(position, analysis.low, analysis.high, color=colour)
-        ax.plot(analysis.estimate, position, "o", color=colour, markersize=5)
+    rows, hypothesis = _effect_rows(effect), effect.context.hypothesis
+    ax = _axes(ax, 1.1 + 0.35 * len(rows))
+    for position, (_, analysis, colour) in enumerate(rows):
+        ax.hlines(position, analysis.low, analysis.high, color=colour, linewidth=2.5)
+        if getattr(analysis, "familywise_low", None) is not None:
+            ax.hlines(position, analysis.familywise_low, analysis.familywise_high, color=colour, linewidth=1)
+        ax.plot(analysis.estimate, position, "o", color=colour, markersize=6)
     ax.axvline(hypothesis.null, color=_GREY, linewidth=1, linestyle="--")
-    lines = "dashed: no effect"
+    lines = "thin: familywise; " * isinstance(effect, Comparisons) + "dashed: no effect"
     if hypothesis.margin is not None:
         ax.axvline(hypothesis.margin, color="black", linewidth=1, linestyle=":")
         lines += "; dotted: the margin"
@@ -275,11 +323,12 @@ def plot_effect(effect: TreatmentEffect, *, ax: Axes | None = None) -> Axes:
             ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.minorticks_off()
-    ax.set_yticks([0, 1], ["Adjusted", "Unadjusted"])
+    ax.set_yticks(range(len(rows)), [_shortened(label) for label, _, _ in rows], parse_math=False)
     estimand = effect.context.specification.estimand
     name = estimand[0].upper() + estimand[1:]
     ax.set(
-        ylim=(1.6, -0.6), xlabel=f"{name}, {percent_level(hypothesis.confidence_level)} intervals ({lines})"
+        ylim=(len(rows) - 0.4, -0.6),
+        xlabel=f"{name}, {percent_level(hypothesis.confidence_level)} intervals\n({lines})",
     )
     return ax
 
@@ -318,7 +367,15 @@ def plot_survival(effect: TreatmentEffect, *, ax: Axes | None = None) -> Axes:
     for arm, (name, colour, style) in enumerate((("Control", _ORANGE, "--"), ("Treated", _BLUE, "-"))):
         followed = np.array(curves.at_risk[arm]) > 0
         times, survival = np.array(curves.times)[followed], np.array(curves.survival[arm])[followed]
-        ax.plot(times, survival, style, color=colour, label=f"{name}: {counted(curves.events[arm], 'event')}")
+        ax.plot(
+            times,
+            survival,
+            style,
+            color=colour,
+            label=(
+                f"{_shortened(effect.context.names.arms[arm])}: {counted(curves.events[arm], 'event')}"
+            ).replace("$", r"\$"),
+        )
         place: Json = {"textcoords": "offset points", "color": colour, "annotation_clip": False}
         ax.annotate(name, (0, 0), (-22, -44 - 13 * arm), ax.transAxes, ha="right", **place)
         for time in ticks:
@@ -386,6 +443,23 @@ def plot_horizon(
     ax.set(xlabel="Horizon", ylabel=_RATIO)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax
+
+
+def _effect_rows(effect: TreatmentEffect | Comparisons) -> list[tuple[str, Any, str]]:
+    if isinstance(effect, Comparisons):
+        return [
+            (f"{label}{suffix}", analysis, colour)
+            for label, each in effect.items()
+            for suffix, analysis, colour in (("", each, _BLUE), (", unadjusted", each.unadjusted, _ORANGE))
+        ]
+    naive = ", naive" if effect.look else ""
+    rows: list[tuple[str, Any, str]] = [
+        (f"Adjusted{naive}", effect, _BLUE),
+        (f"Unadjusted{naive}", effect.unadjusted, _ORANGE),
+    ]
+    return (
+        rows if effect.sequential is None else [("Allowing for the looks", effect.sequential, "black"), *rows]
+    )
 
 
 def _usual_horizons(estimator: Any, X: ArrayLike, y: ArrayLike) -> Any:

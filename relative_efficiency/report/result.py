@@ -1,7 +1,6 @@
 """One analysis and its origin, as terminal text and as JSON."""
 
-import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -15,6 +14,8 @@ from ..summary import Summary
 from ..text.notes import counted
 from ..text.output_files import versions
 from ..text.page import Json, Page, percent_level
+from ..trial.blinded_review import ReviewResult
+from ..trial.several_arms import Comparisons
 from ..trial.treatment_effect import TreatmentEffect
 
 # Keys may be added under this number. Renaming or removing one, or changing its meaning, needs the next.
@@ -30,9 +31,15 @@ class DataFile:
     rows: dict[str, int]
     # What the front end calls its way of choosing rows.
     chooser: str
+    # The name and the checksum of each file that was joined to it.
+    joined: tuple[dict[str, str], ...] = ()
+
+    @property
+    def files(self) -> list[dict[str, str]]:
+        return [{"file": self.file, "sha256": self.sha256}, *self.joined]
 
     def to_dict(self) -> Json:
-        return {"file": self.file, "sha256": self.sha256, "rows": self.rows}
+        return {**self.files[0], "rows": self.rows, "joined": list(self.joined)}
 
     def describe_rows(self) -> str:
         reasons = {
@@ -55,6 +62,7 @@ class Result:
     simulation: Simulation | None = None
     scenarios: pd.DataFrame | None = None
     unit: str | None = None
+    title: str | None = None
     with_protocol: bool = False
     ranking: pd.DataFrame | None = None
     cohorts: CohortForecast | None = None
@@ -64,15 +72,21 @@ class Result:
     def text(self) -> str:
         parts = [f"{self.source.file}: {self.source.describe_rows()}."] if self.source else []
         pages = [
-            self.summary.page(),
-            None if self.cohorts is None else self.cohorts.page(),
-            self.ranking_page(),
             None if self.plan is None else self.plan.page(),
             None if self.simulation is None else self.simulation.page(),
             None if self.scenarios is None else scenarios_page(self.scenarios),
+            self.summary.page(),
+            None if self.cohorts is None else self.cohorts.page(),
+            self.ranking_page(),
         ]
-        if self.plan is not None:
-            parts.append(textwrap.fill(f"Advice: {self.plan.page().lead}", 96))
+        if pages[0] is not None:
+            # The fit's warnings bear on the plan, which comes first.
+            of_fit = [note.text for note in self.summary.record.notes if note.warning]
+            pages[0] = replace(
+                pages[0],
+                title=self.title or pages[0].title,
+                warnings=[*dict.fromkeys([*of_fit, *pages[0].warnings])],
+            )
         parts += [page.text() for page in pages if page]
         if self.plan is not None and self.with_protocol:
             parts.append(f"For the protocol\n================\n{self.plan.protocol(self.unit)}")
@@ -88,6 +102,7 @@ class Result:
         return {
             "format_version": FORMAT_VERSION,
             **summary,
+            "title": self.title,
             "settings": self.settings,
             "data": None if self.source is None else self.source.to_dict(),
             "plan": None if self.plan is None else self.plan.to_dict(),
@@ -119,8 +134,9 @@ class Result:
 
 @dataclass(frozen=True, kw_only=True)
 class TrialResult:
-    effect: TreatmentEffect
+    effect: TreatmentEffect | Comparisons | ReviewResult
     command: str
+    title: str | None = None
     source: DataFile | None = None
     settings: Json = field(default_factory=dict)
 
