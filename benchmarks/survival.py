@@ -87,11 +87,16 @@ def stratified_fits(
     allocation: float,
     events: int | None,
     rng: np.random.Generator,
+    *,
+    curved: bool = False,
 ) -> list[Any]:
     X, stratum, arm, time = draw(shape, strata, ratio, allocation, rng)
     entry = rng.uniform(0, 1.5, shape)
     end = 2.0 if events is None else np.sort(entry + time, axis=1)[:, events - 1, None]
     design = np.concatenate([X, stratum[:, None] == np.arange(1, strata)[:, None]], axis=1)
+    if curved:
+        index = (0.5 * X[:, 0] + 0.4 * X[:, 1])[:, None]
+        design = np.concatenate([design, index**2, index**3], axis=1)
     outcome = np.clip(end - entry, 0, time), entry + time <= end
     trials = TrialBatch(design, arm, outcome, np.ones(shape), stratum).keep(entry < end)
     return [
@@ -150,8 +155,16 @@ def main(argv: Sequence[str] | None = None) -> None:
             row(*case, errors.sum(), errors.max())
     if flags.only in "coverage":
         heading("The stratified gain", "Patients", "Strata", "Adjustment", *COVERAGE_COLUMNS)
-        for case in [(300, 3, "working"), (300, 20, "working"), (1000, 8, "working"), (500, 4, "full")][cut]:
-            adjusted, plain = stratified_fits((4, large), case[1], 1.0, 0.5, None, np.random.default_rng(0))
+        for case in [
+            (300, 3, "working"),
+            (300, 20, "working"),
+            (200, 10, "working"),
+            (1000, 8, "working"),
+            (500, 4, "full"),
+        ][cut]:
+            adjusted, plain = stratified_fits(
+                (4, large), case[1], 1.0, 0.5, None, np.random.default_rng(0), curved=case[2] == "full"
+            )
             truth = float(np.mean((adjusted.std_errors(0.0) / plain.std_errors(0.0)) ** 2))
             row(*case, *coverage_figures(repeat(partial(limits, *case), f"gain {case}", 600, flags), truth))
     if flags.only in "power":

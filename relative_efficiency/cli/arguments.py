@@ -11,6 +11,7 @@ from ..registry import ESTIMANDS
 from ..text.page import Json
 
 PROGRAM = "relative-efficiency"
+_MULTIPLICITIES = ("dunnett", "bonferroni", "none")
 _LEARNERS = ("series", "regularized", "forest", "ensemble")
 
 _PURPOSE = """\
@@ -74,6 +75,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
         _analysis,
         _trial_censoring,
         _plan,
+        _course,
         _output,
         _result,
     ):
@@ -85,11 +87,24 @@ def parse(argv: list[str]) -> argparse.Namespace:
         usage="%(prog)s FILE --control-arm COL=VALUE --plan PLAN.json [options]\n"
         "       %(prog)s FILE --control-arm COL=VALUE --estimand NAME --covariates COL [COL ...]\n"
         "           (--outcome COL | --time COL (--event COL[=VALUE] | --censored COL[=VALUE])) [options]",
-        description="The treatment effect in a randomised two-arm trial, with and without adjustment.",
+        description="The treatment effect in a randomised trial, with and without adjustment.",
         epilog=_TRIAL_EXAMPLE,
     )
     for add_flags in (_question, _repeated_measures, _reading, _saved_plan, _trial_analysis, _result):
         add_flags(analyse)
+    analyse.add_argument_group("interim looks").add_argument(
+        "--interim", action="store_true", help="this is an interim look of the plan"
+    )
+    review = commands.add_parser(
+        "review",
+        help="review a trial's size, blinded, by its saved plan",
+        usage="%(prog)s FILE --plan PLAN.json [options]",
+        description=(
+            "The size that a trial now needs, from its pooled patients so far. It never reads the arms."
+        ),
+    )
+    for add_flags in (_review, _saved_plan, _reading, _result):
+        add_flags(review)
     demo = commands.add_parser("demo", help="fit, plan, simulate and analyse, on example data")
     demo.add_argument(
         "--report",
@@ -105,6 +120,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
         commands.choices[flags.command].error(
             f"unrecognised argument {unknown[0]!r}" + (f" (did you mean {nearest[0]}?)" if nearest else "")
         )
+    if flags.command == "review" and flags.plan is None:
+        review.error("the following arguments are required: --plan")
     if flags.command != "demo" and getattr(flags, "plan", None) is None and flags.estimand is None:
         commands.choices[flags.command].error("the following arguments are required: --estimand")
     return flags
@@ -119,11 +136,11 @@ def default_flags(command: str) -> Json:
 @cache
 def unset_flags() -> Json:
     """Every flag of a command that takes a plan, as it is when it is not given."""
-    return vars(parse(["analyse", "FILE", "--plan", ""])) | {"command": None, "plan": None}
+    return default_flags("analyse") | {"enrolled": None, "estimand": None} | {"command": None, "plan": None}
 
 
 def flag_names() -> set[str]:
-    return {*default_flags("estimate"), *default_flags("analyse")}
+    return {*default_flags("estimate"), *unset_flags()}
 
 
 def _several(metavar: str) -> Json:
@@ -203,6 +220,54 @@ def _saved_plan(parser: argparse.ArgumentParser) -> None:
         metavar="OLD=NEW",
         help="a column of the file, under the name that the plan knows",
     )
+    add(
+        "--earlier",
+        nargs="*",
+        action="extend",
+        metavar="RESULT.json",
+        help="the --json results of earlier looks and reviews; alone, it says that there were none",
+    )
+
+
+def _review(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the patients so far").add_argument
+    add("file", metavar="FILE", help="the pooled patients")
+    add("--enrolled", type=int, metavar="N", help="all those randomised, if the file has only some")
+    add("--where", **_several("COL=VALUE"), help="keep these rows")
+    for name in ("--outcome", "--exposure", "--time", "--visit"):
+        add(name, metavar="COL", help="(default: as in planning)")
+    for name in ("--event", "--censored"):
+        add(name, action="append", metavar="COL[=VALUE]", help="(default: as in planning)")
+    add("--visits", **_several("VISIT"), help="(default: as in planning)")
+
+
+def _course(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reviews, looks and arms").add_argument
+    add(
+        "--review",
+        nargs="*",
+        type=float,
+        metavar="SHARE",
+        help="review the size, blinded, at these shares of it (default: 0.5 0.85)",
+    )
+    add(
+        "--n-min", type=int, metavar="N", help="the least size that a review may set; events, if event-driven"
+    )
+    add("--n-max", type=int, metavar="N", help="the largest (default: twice the unadjusted size)")
+    add(
+        "--looks",
+        **_several("SHARE"),
+        type=float,
+        help="interim analyses, at these shares of the patients or events",
+    )
+    add(
+        "--spending",
+        metavar="FUNCTION",
+        help="obrien-fleming (default), pocock, or Hwang, Shih and DeCani's gamma",
+    )
+    add("--futility", metavar="FUNCTION", help="the same, for a futility boundary that is not binding")
+    add("--arms", type=int, metavar="K", help="arms in all, the control included (default: 2)")
+    add("--multiplicity", choices=_MULTIPLICITIES, help="for several arms (default: dunnett)")
 
 
 def _trial_analysis(parser: argparse.ArgumentParser) -> None:
@@ -225,6 +290,11 @@ def _trial_analysis(parser: argparse.ArgumentParser) -> None:
     add("--sides", type=int, choices=(1, 2), help="(default: 2)")
     add("--direction", choices=("above", "below"), help="for one side, where the effect is hoped to lie")
     add("--test", choices=("wald", "score"), help="for two risks (default: wald)")
+    add(
+        "--multiplicity",
+        choices=_MULTIPLICITIES,
+        help="compare each of several arms with the controls, under this rule",
+    )
     add("--separate-slopes", action="store_true", help="fit each arm on its own")
     add(
         "--large-sample",
@@ -375,6 +445,11 @@ def _output(parser: argparse.ArgumentParser) -> None:
     add("--simulate", action="store_true", help="check the plan's power and type I error in simulated trials")
     add("--trials", type=int, metavar="N", help="how many (default: 2000)")
     add(
+        "--truth",
+        **_several("NAME=VALUE"),
+        help="simulate another effect, control, sd or retained than planned",
+    )
+    add(
         "--vary",
         nargs="+",
         action="append",
@@ -393,3 +468,4 @@ def _result(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the result").add_argument
     add("--json", action="store_true", help="print JSON, and nothing else, on standard output")
     add("--report", metavar="OUT.html", help="write a self-contained page")
+    add("--title", metavar="TEXT", help="its heading, such as the trial's name")

@@ -9,14 +9,18 @@ import pandas as pd
 from ..core.two_arms import ByArm
 from ..files.cells import CellReader
 from ..files.column import Column
+from ..inputs.design_factors import as_people_number
 from ..text.notes import counted, listing
 from .codes import column_and_value
 from .covariate_columns import read_cell_labels
 
 
 class Arms(NamedTuple):
+    """With a ``control`` label, ``treated`` holds each patient's label."""
+
     treated: pd.Series
     names: ByArm[str]
+    control: str | None = None
 
 
 def arm_conditions(flags: argparse.Namespace) -> list[tuple[str, str]]:
@@ -46,10 +50,24 @@ def read_treated(reader: CellReader, flags: argparse.Namespace, rows: pd.Index) 
             f"There is only one arm: --control-arm matches {'every' if controls.any() else 'no'} row chosen. "
             f"{remedy}."
         )
+    if flags.command != "estimate" and flags.multiplicity:
+        control = " or ".join(sorted(set(label[controls])))
+        order = [*(column.order or []), *(column.value_labels[code] for code in sorted(column.value_labels))]
+        places = {name: order.index(name) if name in order else len(order) for name in active}
+        arms = pd.CategoricalDtype(
+            [control, *sorted(active, key=lambda name: (places[name], as_people_number(name)))]
+        )
+        return Arms(label.mask(controls, control).astype(arms), ByArm("", ""), control)
     if len(active) > 1 and flags.command != "estimate":
+        remedy = (
+            "Check them against the plan, which has two"
+            if flags.plan
+            else "Compare each with the controls by giving --multiplicity"
+        )
         raise ValueError(
             f"There are more than two arms: beside the controls, {listing(list(values))} has "
-            f"{listing(active)}. Choose two with --where, as in --where '{next(iter(values))}!=VALUE'."
+            f"{listing(active)}. {remedy}, or choose two with --where, as in --where "
+            f"'{next(iter(values))}!=VALUE'."
         )
     if len(active) > 1:
         reader.notes.add(

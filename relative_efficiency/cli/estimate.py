@@ -30,14 +30,14 @@ from .output import (
 )
 from .patients import Patients, read_patients
 from .saved_plan import check_save_plan, save_plan
-from .settings import given_flags, make_estimator, plan_arguments, varied_values
+from .settings import given_flags, make_estimator, plan_arguments, true_values, varied_values
 from .wording import flag_wording
 
 
 def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
     flags = readable_flags(flags)
     estimator, design = make_estimator(flags), plan_arguments(flags)
-    varied = varied_values(flags)
+    varied, truth = varied_values(flags), true_values(flags)
     check_output(flags)
     check_save_plan(flags)
     patients = read_patients(flags)
@@ -64,7 +64,7 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
 
     simulation, refusal = None, None
     try:
-        simulation = _simulate(plan, flags) if plan is not None and flags.simulate else None
+        simulation = _simulate(plan, flags, truth) if plan is not None and flags.simulate else None
     except InputError as error:
         refusal = error
     summary = _with_notes(estimator.summary(terms=flags.terms), patients, raised)
@@ -92,6 +92,7 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
         simulation=simulation,
         scenarios=plan.vary(**varied) if plan and varied else None,
         unit=flags.unit,
+        title=flags.title,
         with_protocol=flags.protocol,
         ranking=ranking,
         cohorts=cohorts,
@@ -105,11 +106,13 @@ def run_estimate(flags: argparse.Namespace, words: list[str]) -> None:
         raise refusal
 
 
-def _simulate(plan: TrialPlan, flags: argparse.Namespace) -> Simulation:
+def _simulate(plan: TrialPlan, flags: argparse.Namespace, truth: Json | None) -> Simulation:
     with warnings.catch_warnings():
         # The notice that a simulation will be slow is of use only at once.
         warnings.showwarning = lambda message, *_, **__: print(f"{PROGRAM}: {message}", file=sys.stderr)
-        return plan.simulate(**given_flags(flags, "trials"), random_state=flags.seed, n_jobs=flags.jobs)
+        return plan.simulate(
+            **given_flags(flags, "trials"), truth=truth, random_state=flags.seed, n_jobs=flags.jobs
+        )
 
 
 def _with_notes(summary: Summary, patients: Patients, raised: list[warnings.WarningMessage]) -> Summary:

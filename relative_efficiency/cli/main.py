@@ -22,6 +22,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             from .demo import run_demo
 
             run_demo(flags.report)
+        elif flags.command == "review":
+            from .analyse import run_review
+
+            run_review(flags, words)
         elif flags.command != "estimate":
             from .analyse import run_analyse
 

@@ -16,7 +16,7 @@ from ..text.page import Json
 from .arguments import PROGRAM
 from .wording import flag, in_flags
 
-_PATHS = ("file", "report", "plan", "save_plan")
+_PATHS = ("file", "report", "plan", "save_plan", "earlier")
 
 
 def readable_flags(flags: argparse.Namespace) -> argparse.Namespace:

@@ -39,6 +39,7 @@ class Patients:
     cohort: pd.Series | None
     treated: pd.Series | None
     arm_labels: ByArm[str]
+    control_arm: str | None
     strata: pd.DataFrame | None
     rows: dict[str, int]
     notes: Notes
@@ -124,12 +125,15 @@ def read_patients(flags: argparse.Namespace) -> Patients:
         matched=matched,
         means=means,
         cohort=cohort,
+        control_arm=treated.control if treated else None,
         treated=treated and treated.treated,
         arm_labels=treated.names if treated else ByArm("", ""),
         strata=strata,
         rows=counts,
         notes=reader.notes,
-        other_notes=Notes() if arms else pooled_arms(reader, complete, columns),
+        other_notes=Notes()
+        if arms
+        else pooled_arms(reader, complete, columns, blinded=flags.command == "review"),
     )
     return patients if long is None else _one_row_each(patients, long)
 

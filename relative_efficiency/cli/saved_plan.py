@@ -49,7 +49,11 @@ _OF_THIS_RUN = (
     "rename",
     "json",
     "report",
+    "title",
     "jobs",
+    "interim",
+    "earlier",
+    "enrolled",
 )
 # Those that decide the analysis, and may be repeated but not changed.
 _FIXED = (
@@ -104,9 +108,9 @@ def _holds_the_same(path: Path, plan: TrialPlan) -> bool:
     )
 
 
-def read_as_planned(given: argparse.Namespace, contents: PlanContents) -> Patients:
-    """The trial's patients, with their columns under the plan's names."""
-    flags, renamed = flags_as_planned(given, contents)
+def read_as_planned(given: argparse.Namespace, contents: PlanContents) -> tuple[Patients, argparse.Namespace]:
+    """The trial's patients, with their columns under the plan's names, and the flags that read them."""
+    flags, renamed = _flags_as_planned(given, contents)
     try:
         patients = read_patients(flags)
     except NoSuchColumnError as error:
@@ -122,10 +126,10 @@ def read_as_planned(given: argparse.Namespace, contents: PlanContents) -> Patien
         )
 
     y = planned_names(patients.y) if flags.visits and not flags.visit else patients.y
-    return replace(patients, X=planned_names(patients.X), y=y, strata=planned_names(patients.strata))
+    return replace(patients, X=planned_names(patients.X), y=y, strata=planned_names(patients.strata)), flags
 
 
-def flags_as_planned(
+def _flags_as_planned(
     given: argparse.Namespace, contents: PlanContents
 ) -> tuple[argparse.Namespace, dict[str, str]]:
     """Every flag that reading needs, with the file's own names, and the plan's name for each column
@@ -185,6 +189,9 @@ def _planned_flags(contents: PlanContents) -> Json:
         implied
         | contents.reading
         | {
+            "multiplicity": contents.analysis.course.multiplicity
+            if contents.analysis.course.arms > 2
+            else None,
             "estimand": next(iter(family.estimands)),
             "covariates": specification.covariates.titles,
             "strata": list(specification.strata) or None,

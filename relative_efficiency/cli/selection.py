@@ -15,6 +15,7 @@ from ..files.column import Column
 from ..files.names import folded, may_be_arm, names_a_site, tidy
 from ..inputs.columns import NUMERIC_GAPS
 from ..inputs.design_factors import MOST_ARMS
+from ..inputs.doubtful_covariates import warn_of_arm_in_review
 from ..text.notes import Notes, counted, listing
 
 _RANGES = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -115,7 +116,7 @@ def _is_complete_key(reader: CellReader, names: list[str], rows: pd.Index) -> bo
     return patient_labels(reader, names, rows).nunique() == len(rows)
 
 
-def pooled_arms(reader: CellReader, rows: pd.Index, in_use: list[str]) -> Notes:
+def pooled_arms(reader: CellReader, rows: pd.Index, in_use: list[str], *, blinded: bool) -> Notes:
     """Warn of a column that looks like the arm, where the rows chosen hold several of its values."""
     notes = Notes()
     for name, title in reader.table.names.items():
@@ -128,7 +129,9 @@ def pooled_arms(reader: CellReader, rows: pd.Index, in_use: list[str]) -> Notes:
                     if folded(cell) not in ("", *NUMERIC_GAPS)
                 }.values()
             )
-            if 2 <= len(labels) <= MOST_ARMS:
+            if blinded and 2 <= len(labels) <= MOST_ARMS:
+                warn_of_arm_in_review(title, notes)
+            elif 2 <= len(labels) <= MOST_ARMS:
                 notes.add(
                     f"Column {title!r} has the values {listing(labels)}, and none was chosen. If they are a "
                     "trial's arms, the treatment's effect was counted as noise. Name the controls with "

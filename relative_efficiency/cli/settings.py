@@ -11,9 +11,13 @@ from ..inference.wald import Wald
 from ..inputs.trial_censoring import TrialCensoring
 from ..learners.choice import check_adjustment
 from ..planning.design import PARAMETERS, Design, read_design
+from ..planning.planned_trials import TRUTHS
 from ..registry import ESTIMANDS, FAMILIES, OutcomeForm, estimator_class, family_of
 from ..text.notes import listing
 from ..text.page import Json
+from ..trial.looks import InterimLooks
+from ..trial.review import BlindedReview
+from .codes import column_and_value
 from .outcome_columns import outcome_form, passes_on_missing_outcomes
 from .wording import flag
 
@@ -33,6 +37,8 @@ _OF_SOME_ESTIMANDS = ("visit_weights", "completion", "scores", "standard_error",
 
 _CENSORING = ("dropout_rate", "accrual", "follow_up")
 _BOOTSTRAP = ("n_outer", "n_inner", "trial_size")
+_OF_REVIEW = ("n_min", "n_max")
+_OF_LOOKS = ("spending", "futility")
 _AIMS = ("effect", "n_unadjusted")
 _DESIGN = tuple(name for name in PARAMETERS if name not in _AIMS)
 
@@ -83,18 +89,52 @@ def plan_arguments(flags: argparse.Namespace) -> Design | None:
     if flags.simulate and flags.effect is None:
         raise ValueError("--simulate needs --effect.")
     if not flags.simulate:
-        _refuse(flags, ("trials",), "needs --simulate")
+        _refuse(flags, ("trials", "truth"), "needs --simulate")
     if not flags.protocol and flags.report is None and flags.save_plan is None:
         _refuse(flags, ("unit",), "needs --protocol, --report or --save-plan")
     if not aim and flags.protocol:
         raise ValueError("--protocol needs a plan, with --effect or --n-unadjusted.")
     if not aim:
         _refuse(
-            flags, (*_DESIGN, "vary", "unit"), "is part of a plan, which needs --effect or --n-unadjusted"
+            flags,
+            (*_DESIGN, *_OF_REVIEW, *_OF_LOOKS, "vary", "unit"),
+            "is part of a plan, which needs --effect or --n-unadjusted",
         )
         return None
     stated = {name: _one_or_several(value) for name, value in given_flags(flags, *_DESIGN).items()}
+    if flags.review is None:
+        _refuse(flags, _OF_REVIEW, "needs --review")
+    else:
+        stated["review"] = BlindedReview(
+            flags.review or BlindedReview().at, **given_flags(flags, *_OF_REVIEW)
+        )
+    if flags.looks is None:
+        _refuse(flags, _OF_LOOKS, "needs --looks")
+    else:
+        stated["looks"] = InterimLooks(
+            flags.looks,
+            **{name: _word_or_number(text) for name, text in given_flags(flags, *_OF_LOOKS).items()},
+        )
     return read_design(**aim, **stated)
+
+
+def true_values(flags: argparse.Namespace) -> Json | None:
+    """From --truth NAME=VALUE, where a pair or several shares are parted by commas."""
+    truth = {}
+    for text in flags.truth or []:
+        name, typed = column_and_value(text, "--truth")
+        values = [*map(_word_or_number, typed.split(","))]
+        if name not in TRUTHS or any(isinstance(value, str) for value in values):
+            raise ValueError(f"--truth takes NAME=NUMBER, with one of {listing(TRUTHS)}; got {text!r}.")
+        truth[name] = _one_or_several(values)
+    return truth or None
+
+
+def _word_or_number(text: str) -> Any:
+    try:
+        return float(text)
+    except ValueError:
+        return text.lower()
 
 
 def varied_values(flags: argparse.Namespace) -> dict[str, list[object]]:

@@ -14,6 +14,7 @@ _PHRASES = {
     "by recoding": " (with --recode)",
     "Python only": "",
     "with --rename": ", with --rename",
+    "no earlier look": "--earlier alone",
     "with --visits": ", with --visits",
     "treated": "--control-arm COL=VALUE",
 } | {kind: f"--estimand {name}" for name, kind in ESTIMANDS.items()}

@@ -29,7 +29,7 @@ def test_the_test_is_hc3_on_the_score_residuals(trial):
     at_risk = time[:, None] >= time
     martingales = np.diag(event) - at_risk * event / at_risk.sum(axis=0)
     residuals = ((ARMS[:, None] - ARMS @ at_risk / at_risk.sum(axis=0)) * martingales).sum(axis=1) / (
-        ARMS - 0.5
+        ARMS - 2 / 3
     )
     literal = sm.OLS(residuals, np.column_stack([ARMS, np.ones(240), X])).fit(cov_type="HC3", use_t=True)
     estimator = HazardRatio(adjustment="working")
