@@ -29,6 +29,7 @@ from tests import samples
         "external_data",
         "trial_speed",
         "survival",
+        "course",
     ],
 )
 def test_the_quick_mode_prints_a_table_of_figures(name, capsys, request):

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..core.arrays import Array
+from ..core.arrays import Array, blocks
 from ..core.sequential import sequential_design
 from ..exceptions import SmallSampleWarning
 from ..inputs.design_factors import Strata
@@ -141,6 +141,8 @@ class ReviewResult(Printable):
                 f"The planned power needs only {round_up(self.needed):,}, but the size cannot fall below "
                 "those already reached, or the plan's least."
             )
+        if self.events is not None and size > self.previous:
+            lines.append("Longer follow-up of those already enrolled can give the further events too.")
         lines.append(
             f"Without the covariates the variance is {self.unadjusted_ratio:.2f} times that planned, and "
             "the relative "
@@ -252,12 +254,12 @@ def _variances(
         )
     batch = pooled_batch(trial, strata, notes)
     order = order_by_data(batch, trial.covariates)
+    arms = np.array([_made_up_arms(order, course.allocation, number) for number in range(_ASSIGNMENTS)])
     variances = np.empty((_ASSIGNMENTS, 2))
-    for number in range(_ASSIGNMENTS):
-        arms = _made_up_arms(order, course.allocation, number)[None]
-        variances[number] = [
-            blinded_variances(each, arms, count, specification)[0] for each in (batch, batch.unadjusted())
-        ]
+    for part in blocks(_ASSIGNMENTS, batch.design.size + len(order)):
+        copies = batch.take(np.zeros(part.stop - part.start, dtype=int))
+        for place, each in enumerate((copies, copies.unadjusted())):
+            variances[part, place] = blinded_variances(each, arms[part], count, specification)
     usable = variances[(variances > 0).all(axis=1)]
     if len(usable) < _ASSIGNMENTS / 2:
         raise InputError(

@@ -103,12 +103,18 @@ class RunningTrials:
             np.zeros(trials, dtype=int),
         )
 
-    def run(self, tally: Tally) -> None:
+    def run(self, tally: Tally, *, with_unadjusted: bool = True) -> Array:
+        """Add the trials to the tally, and return the adjusted analysis's rejections, by comparison and
+        trial.
+        """
         review, looks = self.course.review, self.course.looks
         steps = [(share, False) for share in (review.at if review else ())] + [
             (share, True) for share in (*(looks.looks.at if looks else ()), 1.0)
         ]
-        analyses = [_Analyses(self.simulator, len(self.size), obeys_futility=not self.null) for _ in range(2)]
+        analyses = [
+            _Analyses(self.simulator, len(self.size), obeys_futility=not self.null)
+            for _ in range(1 + with_unadjusted)
+        ]
         for share, is_look in sorted(steps):
             if not is_look:
                 self.review(share)
@@ -123,6 +129,7 @@ class RunningTrials:
                 self._record_sizes(tally, going_on & ~analyses[0].going_on, trials, dates)
         for place, each in enumerate(analyses):
             each.add_to(tally, self.null, place)
+        return analyses[0].rejected
 
     def at(self, count: Array, *, final: bool = False) -> tuple[TrialBatch, Array | None]:
         """The trials when they have this many patients or events, with their dates if they are

@@ -174,16 +174,20 @@ def _newton_step(
     residuals = weights * (problems.responses - means)
     variance = weights * _variance(means, link)
     by_intercept = (residuals @ arms.mT * free).reshape(len(means), -1, 1)
-    by_slope = design @ residuals.sum(axis=1)[:, :, None] - problems.penalty @ slopes[:, :, None]
+    by_slope = design @ _over_responses(residuals).mT - problems.penalty @ slopes[:, :, None]
     in_arm = (variance[:, :, None] * arms[:, None]).reshape(len(means), -1, design.shape[2])
     diagonal = in_arm.sum(axis=2, keepdims=True) + 1e-30
     cross = in_arm @ design.mT
-    information = (design * variance.sum(axis=1, keepdims=True)) @ design.mT + problems.penalty
+    information = (design * _over_responses(variance)) @ design.mT + problems.penalty
     information -= cross.mT @ (cross / diagonal)
     slope_step = np.linalg.solve(information, by_slope - cross.mT @ (by_intercept / diagonal))
     intercept_step = (by_intercept - cross @ slope_step) / diagonal
     decrement = (intercept_step * by_intercept).sum(axis=(1, 2)) + (slope_step * by_slope).sum(axis=(1, 2))
     return intercept_step.reshape(len(means), -1, 2) * free, slope_step[:, :, 0], decrement
+
+
+def _over_responses(values: Array) -> Array:
+    return values if values.shape[1] == 1 else values.sum(axis=1, keepdims=True)
 
 
 def _step_length(

@@ -29,7 +29,8 @@ def course_facts(plan: SizedPlan) -> dict[str, str]:
         facts["Reviews"] = (
             f"blinded, at {shares_in_words(rule.at)} of the {sizing.unit}, the first at "
             f"{round_up(rule.at[0] * plan.course.size):,}. If the plan is right, expect about "
-            f"{min(max(round(rule.planned + rule.allowance), rule.n_min), rule.n_max):,}. The external data "
+            f"{min(max(round_up(rule.planned + rule.allowance), rule.n_min), rule.n_max):,}. The external "
+            "data "
             f"leave {low:,} to {high:,} open, and the most is {rule.n_max:,}"
         )
         if design.margin is not None:

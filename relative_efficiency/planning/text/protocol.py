@@ -163,7 +163,8 @@ def _enrolment(plan: SizedPlan) -> str:
     control, treated = sizing.advised_arms
     events = sizing.events(sizing.recommended)
     enrol = (
-        f"the trial will enrol {'up to ' * (design.looks is not None)}{sizing.recommended:,} patients "
+        "the trial will enrol "
+        f"{'up to ' * (design.looks is not None and plan.review is None)}{sizing.recommended:,} patients "
         f"({treated:,} on {'each ' * (design.arms > 2)}treatment and "
         f"{control:,} on control)"
     )
