@@ -40,11 +40,14 @@ def data():
 
 
 class Command:
-    def __init__(self, capsys):
-        self.capsys = capsys
+    def __init__(self, capsys, name="estimate"):
+        self.capsys, self.name = capsys, name
+
+    def of(self, name):
+        return Command(self.capsys, name)
 
     def run(self, path, flags):
-        status = main(["estimate", str(path), *shlex.split(flags)])
+        status = main([self.name, str(path), *shlex.split(flags)])
         return status, *self.capsys.readouterr()
 
     def result(self, path, flags):

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..files import MOST_MEGABYTES
+from ..files import MOST_MEGABYTES, MOST_TEXT_CELLS_IN_R
 from ..registry import ESTIMANDS
 from ..text.page import Json
 
@@ -36,8 +36,8 @@ examples:
 
 files:
   CSV, TSV, Excel, Parquet, SAS (xpt, sas7bdat), Stata, SPSS and R (rds, rda),
-  of up to {MOST_MEGABYTES} MB, with a row for each patient. A mistake in the command or the
-  file ends with exit status 2."""
+  of up to {MOST_MEGABYTES} MB, and for R {MOST_TEXT_CELLS_IN_R:,} cells of text. A mistake in the command
+  or the file ends with exit status 2."""
 
 _TRIAL_EXAMPLE = f"""\
 example:
@@ -199,6 +199,11 @@ def _repeated_measures(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("repeated measures").add_argument
     add("--visits", **_several("VISIT"), help="a wide file's columns, or a long file's visits, in order")
     add("--visit", metavar="COL", help="a long file's column of visits; it needs --id and --outcome")
+    add(
+        "--baseline-visit",
+        metavar="LABEL",
+        help="in a long file, make the outcome there the covariate baseline",
+    )
     add("--visit-weights", **_several("WEIGHT"), help="mean, or one for each visit (default: the last alone)")
     add(
         "--standard-error",
@@ -239,6 +244,7 @@ def _review(parser: argparse.ArgumentParser) -> None:
     for name in ("--event", "--censored"):
         add(name, action="append", metavar="COL[=VALUE]", help="(default: as in planning)")
     add("--visits", **_several("VISIT"), help="(default: as in planning)")
+    add("--baseline-visit", metavar="LABEL", help="(default: as in planning)")
 
 
 def _course(parser: argparse.ArgumentParser) -> None:
@@ -316,6 +322,7 @@ def _reading(parser: argparse.ArgumentParser) -> None:
             "a site and a number"
         ),
     )
+    add("--join", action="append", metavar="FILE", help="more columns, matched on --id, as from CDISC's ADSL")
     add(
         "--recode",
         nargs="+",

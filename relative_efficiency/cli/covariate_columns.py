@@ -9,6 +9,12 @@ from ..files.numbers import parse_number
 
 
 def read_covariate(reader: CellReader, name: str, rows: pd.Index, categorical: bool) -> pd.Series:
+    if not categorical and reader.has_leading_zeros(name, rows):
+        categorical = True
+        reader.notes.add(
+            f"Column {reader.table.names[name]!r} has codes with leading zeros, and was read as categories. "
+            "If it is a quantity, save it without them."
+        )
     stored = not categorical and reader.stored_as_codes(name, rows)
     categorical = categorical or stored
     column = reader.read(name, rows, categorical, ", or add --categorical if the column holds codes")

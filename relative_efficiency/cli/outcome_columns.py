@@ -61,14 +61,14 @@ def event_codes(flags: argparse.Namespace) -> tuple[str | None, list[str]]:
     return parts[0][0] if parts else None, codes
 
 
-def _allows_gaps(flags: argparse.Namespace) -> bool:
+def allows_gaps(flags: argparse.Namespace) -> bool:
     return flags.drop_missing_outcome or flags.missing_outcome in ("drop", "weight")
 
 
 def passes_on_missing_outcomes(flags: argparse.Namespace) -> bool:
     """Whether the patients with no outcome are still needed: for weights, or as part of a finished trial."""
     needed = flags.missing_outcome == "weight" or flags.command != "estimate"
-    return needed and _allows_gaps(flags)
+    return needed and allows_gaps(flags)
 
 
 def _outcome_column(reader: CellReader, name: str, rows: pd.Index, flags: argparse.Namespace) -> Column:
@@ -87,7 +87,7 @@ def _with_outcome(columns: list[Column], flags: argparse.Namespace, notes: Notes
         gaps = column.values.isna().to_numpy()
         if gaps.any() and column is columns[0 if flags.outcome else 1]:
             _check_blanks_are_gaps(column, flags, notes)
-        if gaps.any() and not _allows_gaps(flags):
+        if gaps.any() and not allows_gaps(flags):
             raise ValueError(
                 f"Column {column.name!r} is missing in {counted(int(gaps.sum()), 'row')} (row "
                 f"{listing(list(rows[gaps]), 3)}). Fill them, or leave them out with "
@@ -116,7 +116,7 @@ def _check_blanks_are_gaps(column: Column, flags: argparse.Namespace, notes: Not
         f"Column {column.name!r} {fact}, and is blank in {blanks}. If a blank means no event, use --recode "
         f"{column.name} ={other}."
     )
-    if counts and min(present) > 1 and _allows_gaps(flags):
+    if counts and min(present) > 1 and allows_gaps(flags):
         notes.add(advice, DataWarning)
         return
     raise ValueError(

@@ -16,7 +16,7 @@ from ..text.page import Json
 from .arguments import PROGRAM
 from .wording import flag, in_flags
 
-_PATHS = ("file", "report", "plan", "save_plan", "earlier")
+_PATHS = ("file", "join", "report", "plan", "save_plan", "earlier")
 
 
 def readable_flags(flags: argparse.Namespace) -> argparse.Namespace:
@@ -54,7 +54,12 @@ def stated_settings(flags: argparse.Namespace) -> Json:
 
 def data_file(flags: argparse.Namespace, rows: dict[str, int]) -> DataFile:
     path = Path(flags.file)
-    return DataFile(file=as_unicode(path.name), sha256=checksum(path), rows=rows, chooser="--where")
+    joined = tuple(
+        {"file": as_unicode(each.name), "sha256": checksum(each)} for each in map(Path, flags.join or [])
+    )
+    return DataFile(
+        file=as_unicode(path.name), sha256=checksum(path), rows=rows, chooser="--where", joined=joined
+    )
 
 
 def command_line(words: list[str]) -> str:

@@ -1,6 +1,7 @@
 """From the flags and the file to X and y, with every row accounted for."""
 
 import argparse
+import re
 from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from ..core.two_arms import ByArm
 from ..exceptions import DataWarning
 from ..files.cells import CellReader
 from ..files.formats import read_table
+from ..files.joining import read_joined
 from ..files.names import NoSuchColumnError, folded
 from ..files.table import Request, Table
 from ..inputs.values import Outcome
@@ -21,8 +23,9 @@ from ..text.notes import Notes
 from .codes import column_and_value, missing_codes, note_unmatched, read_recodes
 from .covariate_columns import read_cell_labels, read_covariate, read_targets
 from .design_columns import arm_conditions, read_strata, read_treated
+from .long_file import BASELINE, PatientRows
 from .outcome_columns import event_codes, outcome_form, read_outcome
-from .selection import Condition, pooled_arms, readings, select_rows
+from .selection import Condition, conditions_met, pooled_arms, readings
 from .visit_columns import LongRows, read_wide
 
 
@@ -53,6 +56,19 @@ class Patients:
 
 
 def read_patients(flags: argparse.Namespace) -> Patients:
+    if flags.join and not flags.id:
+        raise ValueError("--join needs --id, the patient identifier that the files share, such as USUBJID.")
+    if flags.baseline_visit and not (flags.id and flags.visit and flags.outcome):
+        raise ValueError("--baseline-visit is for a long file, and needs --id, --visit and --outcome.")
+    try:
+        return _read_patients(flags)
+    except ValueError as error:
+        if flags.join and re.search(r"\brow \d", str(error)) and not str(error).startswith("In "):
+            raise ValueError(f"{error} (Rows are numbered as in {Path(flags.file).name!r}.)") from error
+        raise
+
+
+def _read_patients(flags: argparse.Namespace) -> Patients:
     targets = [column_and_value(text, "--match") for text in flags.match or []]
     status, codes = event_codes(flags)
     outcomes = [name for name in (flags.outcome, flags.exposure, flags.time, status) if name is not None]
@@ -64,16 +80,20 @@ def read_patients(flags: argparse.Namespace) -> Patients:
     ]
     arms = arm_conditions(flags)
     others += [name for name, _ in arms] + (flags.strata or [])
+    covariates = [
+        name for name in flags.covariates if not (flags.baseline_visit and folded(name) == BASELINE)
+    ]
     table, where = _read_file(
-        flags, outcomes + flags.covariates + others, [*(flags.levels or codes), *(value for _, value in arms)]
+        flags, outcomes + covariates + others, [*(flags.levels or codes), *(value for _, value in arms)]
     )
-    columns = [*dict.fromkeys(outcomes + flags.covariates + others + [each.column for each in where])]
+    columns = [*dict.fromkeys(outcomes + covariates + others + [each.column for each in where])]
+    columns += [BASELINE] * bool(flags.baseline_visit)
     typed = defaultdict(list, {(flags.outcome or outcomes[-1]): [*(flags.levels or codes)]})
     for name, value in arms:
         typed[name].append(value)
     for condition in where:
         typed[condition.column].append(condition.value)
-    categorical = _check_roles(flags, outcomes, table.names)
+    categorical = _check_roles(flags, outcomes, covariates, table.names)
     reader = CellReader(
         table,
         missing_codes(flags.missing or [], columns),
@@ -88,21 +108,31 @@ def read_patients(flags: argparse.Namespace) -> Patients:
     for warning in table.warnings:
         reader.notes.add(warning, DataWarning)
 
-    selected = select_rows(reader, where, categorical)
-    long = None if flags.visit is None else LongRows.read(reader, flags.id, selected)
+    of_patients = covariates + [name for name in others if name not in (flags.visit, *(flags.id or []))]
+    grouped, baseline = PatientRows.of(table, flags), table.cells.index[:0]
+    if grouped:
+        choosing = [each.column for each in where if each.column not in (*outcomes, flags.visit)]
+        grouped.carry_to_every_row(of_patients, choosing, flags.visit, reader.notes)
+    met = conditions_met(reader, where, categorical)
+    selected, is_long = met.index[met.all(axis=1)], outcome_form(flags) == "visits" and not wide
+    if grouped and flags.baseline_visit:
+        baseline, covariates = grouped.add_baseline(reader, flags, met), [BASELINE, *covariates]
+        selected = selected if is_long else selected.difference(baseline)
+    if grouped:
+        selected = grouped.with_absent_patients(flags, met, selected, outcomes, covariates, reader.notes)
+    long = LongRows.read(reader, flags.id, selected) if is_long else None
     if long is not None or wide:
         y, levels, complete = (
-            read_wide(reader, flags, selected) if long is None else long.outcome(reader, flags),
+            read_wide(reader, flags, selected) if long is None else long.outcome(reader, flags, baseline),
             None,
             selected,
         )
     else:
         y, levels = read_outcome(reader, outcomes, selected, flags)
         complete = y.index
-    covariates = [
-        read_covariate(reader, name, complete, folded(name) in categorical) for name in flags.covariates
-    ]
-    X = pd.concat(covariates, axis=1) if covariates else pd.DataFrame(index=complete)
+    categorical |= {*map(folded, flags.strata or [])}
+    read = [read_covariate(reader, name, complete, folded(name) in categorical) for name in covariates]
+    X = pd.concat(read, axis=1) if read else pd.DataFrame(index=complete)
     weights = (
         reader.read(flags.population_weight, complete).values.rename(flags.population_weight)
         if flags.population_weight
@@ -153,9 +183,7 @@ def _read_file(
     """The table, and the first reading of the conditions whose columns it has."""
     errors = []
     as_typed = [*(flags.categorical or []), *(flags.id or []), flags.cohort, flags.visit]
-    as_typed += [name for name, _ in arm_conditions(flags)] + [
-        name for name in flags.strata or [] if name not in flags.covariates
-    ]
+    as_typed += [name for name, _ in arm_conditions(flags)] + (flags.strata or [])
     as_typed += [group[0] for group in flags.recode or []]
     as_typed += [text.partition("=")[0] for text in flags.match or [] if ":" in text]
     for where in product(*map(readings, flags.where or [])):
@@ -176,18 +204,26 @@ def _read_file(
             decimal=flags.decimal,
         )
         try:
+            if flags.join:
+                paths = [*map(Path, (flags.file, *flags.join))]
+                return read_joined(paths, request, flags.id, keep_case=flags.keep_case), list(where)
             return read_table(Path(flags.file), request), list(where)
         except NoSuchColumnError as error:
             errors.append(error)
     raise errors[0]
 
 
-def _check_roles(flags: argparse.Namespace, outcomes: list[str], names: dict[str, str]) -> set[str]:
+def _check_roles(
+    flags: argparse.Namespace, outcomes: list[str], typed: list[str], names: dict[str, str]
+) -> set[str]:
     """Refuse a column with two parts to play, and return the covariates that are categories."""
-    covariates = [names[name] for name in flags.covariates]
+    covariates = [names[name] for name in typed]
     for name in covariates:
         if name in [names[outcome] for outcome in outcomes]:
-            raise ValueError(f"Column {name!r} is the outcome, so it cannot be among the --covariates.")
+            raise ValueError(
+                f"Column {name!r} is the outcome, so it cannot be among the --covariates. For its baseline "
+                "value in a long file, use --baseline-visit."
+            )
         if name in [names[arm] for arm, _ in arm_conditions(flags)]:
             raise ValueError(
                 f"Column {name!r} is the arm, so it cannot be among the --covariates. The analysis adds it "
@@ -202,7 +238,7 @@ def _check_roles(flags: argparse.Namespace, outcomes: list[str], names: dict[str
             f"Column {outcomes[0]!r} cannot be both the time and the event or count. Name two columns."
         )
     for name in flags.categorical or []:
-        if folded(name) not in map(folded, names):
+        if folded(name) not in map(folded, [*names, *[BASELINE] * bool(flags.baseline_visit)]):
             raise ValueError(
                 f"--categorical names {name!r}, which is not among the --covariates. Add it there."
             )

@@ -25,7 +25,7 @@ from .wording import flag
 
 # The flags that say how to read a file. They are saved with the plan, and may be given anew.
 _READING = (
-    *("outcome", "exposure", "time", "event", "censored", "visit", "visits", "id"),
+    *("outcome", "exposure", "time", "event", "censored", "visit", "visits", "baseline_visit", "id"),
     *(
         "recode",
         "categorical",
@@ -42,6 +42,7 @@ _READING = (
 _OF_THIS_RUN = (
     "command",
     "file",
+    "join",
     "where",
     "last_row",
     "control_arm",

@@ -4,21 +4,23 @@ import difflib
 import operator
 import re
 from dataclasses import dataclass
-from functools import reduce
+from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from ..exceptions import DataWarning
 from ..files.cells import CellReader
 from ..files.column import Column
-from ..files.names import folded, may_be_arm, names_a_site, tidy
-from ..inputs.columns import NUMERIC_GAPS
+from ..files.identifiers import patient_keys
+from ..files.names import folded, is_gap, may_be_arm, names_a_site, tidy
 from ..inputs.design_factors import MOST_ARMS
 from ..inputs.doubtful_covariates import warn_of_arm_in_review
 from ..text.notes import Notes, counted, listing
 
 _RANGES = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+# For each column that --where names, whether each row meets the conditions on it.
+Met: TypeAlias = pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,9 @@ def readings(text: str) -> list[Condition]:
     return sorted(found, key=lambda condition: condition.sign != "=" and condition.sign != "!=")
 
 
-def select_rows(reader: CellReader, where: list[Condition], categorical: set[str]) -> pd.Index:
+def conditions_met(reader: CellReader, where: list[Condition], categorical: set[str]) -> Met:
     everyone = reader.table.cells.index
-    keep = np.ones(len(everyone), dtype=bool)
+    kept = pd.DataFrame(index=everyone)
     groups: dict[tuple[str, str], tuple[str, list[str]]] = {}
     for condition in where:
         key = reader.table.names[condition.column], condition.sign
@@ -51,19 +53,17 @@ def select_rows(reader: CellReader, where: list[Condition], categorical: set[str
         column = reader.read(
             name, everyone, folded(name) in categorical, ", or add --categorical if it is a label"
         )
-        gaps = column.values.isna()
         met = _in_range(column, sign, values) if sign in _RANGES else _equal(column, values, reader.notes)
-        if sign == "!=":
-            met = ~met
-        keep &= met.to_numpy()
+        kept[name] = (~met if sign == "!=" else met) & kept.get(name, True)
+        gaps = column.values.drop(reader.table.source_of(name).lacking).isna()
         if gaps.any() and all(map(str.strip, values)):
             action = "kept" if sign == "!=" else "left out"
             reader.notes.add(
                 f"--where {action} {counted(int(gaps.sum()), 'row')} with no value for {title!r}."
             )
-    if not keep.any():
+    if not kept.all(axis=1).any():
         raise ValueError("No row meets all the --where conditions together. Check them against the file.")
-    return everyone[keep]
+    return kept
 
 
 def check_one_row_each(reader: CellReader, rows: pd.Index, stated: list[str] | None) -> None:
@@ -77,6 +77,12 @@ def check_one_row_each(reader: CellReader, rows: pd.Index, stated: list[str] | N
         labels = patient_labels(reader, names, rows)
         again = labels[labels.duplicated()]
         if not len(again) and len(labels) == len(rows):
+            for row, earlier in other_letter_case(reader, labels)[: 1 if stated else 0].items():
+                reader.notes.add(
+                    f"The identifiers {earlier!r} and {labels[row]!r} differ only in letter case, and were "
+                    "taken as two patients. Correct them, or give --keep-case if they are two.",
+                    DataWarning,
+                )
             # A number within a site repeats from site to site, while the full identifier does not.
             return
         if (
@@ -103,13 +109,16 @@ def check_one_row_each(reader: CellReader, rows: pd.Index, stated: list[str] | N
 
 
 def patient_labels(reader: CellReader, names: list[str], rows: pd.Index) -> pd.Series:
-    """The identifier of each row that has one. Several columns are joined by slashes."""
-    cells = reader.table.cells.loc[rows, names].dropna()
-    if len(names) == 1 and cells[names[0]].dtype.kind in "iuf":
-        return cells[names[0]]
-    parts = [cells[name].astype(object).map(tidy).astype(object) for name in names]
-    labels = reduce(lambda first, second: first + " / " + second, parts)
-    return labels[np.all([part != "" for part in parts], axis=0)]
+    """The identifier of each row that has one, as it was typed."""
+    return patient_keys(reader.table.cells.loc[rows, names], keep_case=True)
+
+
+def other_letter_case(reader: CellReader, labels: pd.Series) -> pd.Series:
+    """For the rows whose identifier came earlier in another letter case, that earlier spelling."""
+    if reader.keep_case or labels.dtype != object:
+        return labels[:0]
+    first = labels.groupby(labels.str.casefold()).transform("first")
+    return first[first != labels]
 
 
 def _is_complete_key(reader: CellReader, names: list[str], rows: pd.Index) -> bool:
@@ -123,11 +132,7 @@ def pooled_arms(reader: CellReader, rows: pd.Index, in_use: list[str], *, blinde
         if may_be_arm(title) and folded(name) not in map(folded, in_use):
             cells = reader.table.cells.loc[rows, name].dropna().unique()
             labels = sorted(
-                {
-                    folded(cell): tidy(cell)
-                    for cell in cells[: 4 * MOST_ARMS]
-                    if folded(cell) not in ("", *NUMERIC_GAPS)
-                }.values()
+                {folded(cell): tidy(cell) for cell in cells[: 4 * MOST_ARMS] if not is_gap(cell)}.values()
             )
             if blinded and 2 <= len(labels) <= MOST_ARMS:
                 warn_of_arm_in_review(title, notes)

@@ -180,7 +180,8 @@ def _check_outcome_flags(flags: argparse.Namespace) -> None:
         elif flags.outcome is None:
             raise ValueError(f"{estimand} needs --outcome, the outcome's column.")
     if form != "visits":
-        _refuse(flags, ("visits", "visit"), f"is for --estimand {_estimands_with('visits')}")
+        unused = ("visits",) if flags.baseline_visit else ("visits", "visit")
+        _refuse(flags, unused, f"is for --estimand {_estimands_with('visits')}")
     if form != "count":
         _refuse(flags, ("exposure",), f"is for --estimand {_estimands_with('count')}")
     if form in ("number", "count"):
@@ -212,7 +213,7 @@ def _check_time_flags(flags: argparse.Namespace) -> None:
 
 
 def _check_other_flags(flags: argparse.Namespace) -> None:
-    if not flags.covariates and not flags.strata:
+    if not (flags.covariates or flags.strata or flags.baseline_visit):
         raise ValueError(
             "--covariates is needed: name the columns known at baseline, or give --strata alone."
         )

@@ -13,7 +13,7 @@ from ..files.names import folded, tidy
 from ..inputs.columns import NUMERIC_GAPS
 from ..outcomes.repeated.reading import visit_order
 from ..text.notes import counted, listing, quoted
-from .selection import check_one_row_each, patient_labels
+from .selection import check_one_row_each, other_letter_case, patient_labels
 
 Values = TypeVar("Values", pd.Series, pd.DataFrame)
 
@@ -38,15 +38,25 @@ class LongRows:
                 f"--id is missing in row {listing(list(rows.difference(patient.index)), 3)}. Fill it, or "
                 "leave those rows out with --where."
             )
+        if len(respelled := other_letter_case(reader, patient)):
+            reader.notes.add(
+                f"In {counted(len(respelled), 'row')} the identifier has another letter case, and was read "
+                "as "
+                f"the same patient's: {patient[respelled.index[0]]!r} as {respelled.iloc[0]!r}. Use "
+                "--keep-case if they differ."
+            )
+            patient = respelled.combine_first(patient)
         return cls(patient, rows.to_series().groupby(patient).transform("min"))
 
-    def outcome(self, reader: CellReader, flags: argparse.Namespace) -> pd.DataFrame:
-        rows = self.patient.index
-        values, visit = _measurements(reader, flags.outcome, rows), _visit_of_each_row(reader, flags, rows)
+    def outcome(self, reader: CellReader, flags: argparse.Namespace, baseline: pd.Index) -> pd.DataFrame:
+        """``baseline`` has the rows at the baseline visit, which are not outcomes."""
+        rows, later = self.patient.index, self.patient.index.difference(baseline)
+        values, visit = _measurements(reader, flags.outcome, rows), _visit_of_each_row(reader, flags, later)
+        unused, visit = int(visit.isna().sum()), visit.reindex(rows)
         kept = visit.notna()
-        if not kept.all():
+        if unused:
             reader.notes.add(
-                f"{counted(int((~kept).sum()), 'row')} with no visit, or at one that is not among the "
+                f"{counted(unused, 'row')} with no visit, or at one that is not among the "
                 "--visits, gave covariates only."
             )
         table = pd.DataFrame({"patient": self.first_row, "visit": visit, "value": values})[kept]
@@ -54,15 +64,15 @@ class LongRows:
             raise ValueError(
                 f"Patient {quoted(self.patient[row])} has two rows at the visit {visit[row]!r} (the second "
                 f"is row {row}). Choose one for each visit with --where, as in PARAMCD=VALUE, ANL01FL=Y or "
-                "DTYPE= for CDISC data."
+                "DTYPE= for CDISC data. Give --keep-case if letter case tells patients apart."
             )
         _warn_of_imputed_rows(reader, table.index)
         patients = pd.Index(self.first_row.unique())
         outcome = np.full((len(patients), len(visit.cat.categories)), np.nan)
         outcome[patients.get_indexer(table["patient"]), table["visit"].cat.codes] = table["value"]
         reader.notes.add(
-            f"The {counted(len(rows), 'row')} hold {counted(len(patients), 'patient')}. A patient with no "
-            "row at all cannot be counted as having dropped out."
+            f"The {counted(len(rows), 'row')} hold {counted(len(patients), 'patient')}."
+            + " A patient with no row at all cannot be counted as having dropped out." * (not flags.join)
         )
         return pd.DataFrame(outcome, patients, list(visit.cat.categories))
 
@@ -96,7 +106,13 @@ def _visit_of_each_row(reader: CellReader, flags: argparse.Namespace, rows: pd.I
             f"({listing(list(names.values()), 12)}). List those after baseline with --visits, in order and "
             "once each."
         )
-    if not flags.visits and column.numeric and column.present[0] <= 0:
+    # Labels that show their numbers are checked with the outcome.
+    if (
+        not flags.visits
+        and column.numeric
+        and column.present[0] <= 0
+        and column.present[0] in column.labelled
+    ):
         reader.notes.add(
             f"Visit {order[0]} was taken as an outcome. If it is the baseline, list the later ones with "
             "--visits.",

@@ -12,7 +12,7 @@ from ..text.messages import InputError, named
 from ..text.notes import Notes, counted
 from .column import Column
 from .distinct_cells import DistinctCells, is_stored_number
-from .names import folded, tidy
+from .names import folded, is_gap, tidy
 from .numbers import parse_number
 from .sheet_layout import UNCALCULATED
 from .table import Cell, Percentage, Table
@@ -56,7 +56,7 @@ class CellReader:
             values = cells.astype("Float64").astype(float) if cells.dtype != float else cells
         else:
             parser = TextParser(
-                table=self.table,
+                table=self.table.source_of(name),
                 title=title,
                 decimal=self.decimal,
                 keep_case=self.keep_case,
@@ -82,10 +82,18 @@ class CellReader:
             order = [level for level in order if column.value_for(level) not in absent.values()]
         return replace(column, values=values.mask(coded), order=order)
 
+    def has_leading_zeros(self, name: str, rows: pd.Index) -> bool:
+        """Whether a column holds only digits, and some cells are padded as in 006."""
+        cells = self.table.cells.loc[rows, name]
+        if cells.dtype.kind in "biufmM" or self.recodes.get(name):
+            return False
+        texts = [tidy(cell) for cell in cells.dropna().unique() if not is_gap(cell)]
+        return all(map(str.isdigit, texts)) and any(text[0] == "0" and text[1:] for text in texts)
+
     def stored_as_codes(self, name: str, rows: pd.Index) -> bool:
         """Whether the file stores a column as a factor, or as text that Python would take for codes."""
         cells = self.table.cells.loc[rows, name]
-        if not self.table.typed or cells.dtype.kind in "biufmM" or self.recodes.get(name):
+        if not self.table.source_of(name).typed or cells.dtype.kind in "biufmM" or self.recodes.get(name):
             return False
         if isinstance(cells.dtype, pd.CategoricalDtype):
             return True

@@ -10,9 +10,9 @@ import pandas as pd
 from ..inputs.covariates import MOST_PATIENTS
 from ..text.messages import InputError, named
 from .libraries import check_file_size, reader_library, while_reading
-from .names import choose_columns, tidy
+from .names import choose_columns
 from .r_data import read_r_data
-from .table import Request, Table
+from .table import Request, Table, typed_table
 from .text_files import read_text
 from .totals import refuse_summary_rows
 from .transport import check_transport
@@ -55,7 +55,7 @@ def read_table(path: Path, request: Request) -> Table:
     if kind in _STATISTICAL:
         return _statistical(path, request, kind)
     if kind == "R":
-        return _r_table(path, request)
+        return read_r_data(path, request)
     if kind == "parquet":
         return _parquet(path, request, kind)
     table = read_text(path, request) if kind == "text" else read_workbook(path, request, kind)
@@ -105,18 +105,7 @@ def _parquet(path: Path, request: Request, kind: str) -> Table:
         name = column.get("field_name")
         if column.get("pandas_type") == "categorical" and name in frame and frame[name].dtype.kind in "iuf":
             frame[name] = frame[name].astype("category")
-    return _typed_table(frame, names, identifiers)
-
-
-def _r_table(path: Path, request: Request) -> Table:
-    frame, notes = read_r_data(path, request)
-    header = list(frame.columns)
-    chosen, identifiers = choose_columns(request.columns, header)
-    # By position, since R allows two columns with one name.
-    cells = frame.iloc[:, list(chosen.values())].set_axis(list(chosen), axis=1)
-    table = _typed_table(cells, {name: name for name in chosen}, identifiers)
-    table.names, table.notes = {name: tidy(header[at]) for name, at in chosen.items()}, notes
-    return table
+    return typed_table(frame, names, identifiers)
 
 
 def _statistical(path: Path, request: Request, kind: str) -> Table:
@@ -148,7 +137,7 @@ def _statistical(path: Path, request: Request, kind: str) -> Table:
     for column in frame:
         if meta.readstat_variable_types.get(column) == "float" and frame[column].dtype == float:
             frame[column] = frame[column].astype("float32")
-    table = _typed_table(frame, names, identifiers)
+    table = typed_table(frame, names, identifiers)
     table.notes = notes
     table.value_labels = {name: meta.variable_value_labels.get(column, {}) for name, column in names.items()}
     return table
@@ -161,12 +150,3 @@ def _iconv_name(encoding: str) -> str:
     except LookupError:
         return encoding
     return name.upper().replace("ISO8859", "ISO-8859").replace("EUC_", "EUC-")
-
-
-def _typed_table(frame: pd.DataFrame, names: dict[str, str], identifiers: list[str]) -> Table:
-    if not len(frame):
-        raise InputError("The file has column names, but no patients.")
-    cells = frame[[*names.values()]].set_axis([*names], axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
-    return Table(
-        cells, {name: tidy(column) for name, column in names.items()}, identifiers=identifiers, typed=True
-    )

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from ..inputs.columns import NUMERIC_GAPS
 from ..inputs.doubtful_covariates import names_an_arm
 from ..text.messages import InputError
 from ..text.notes import listing
@@ -22,7 +23,11 @@ _SITE = re.compile(
 
 
 class NoSuchColumnError(InputError):
-    """The file was read, and lacks a column."""
+    """The file was read, and lacks a column. ``header`` has the names of those that it has."""
+
+    def __init__(self, message: str, header: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.header = list(header)
 
 
 def tidy(cell: object) -> str:
@@ -33,6 +38,10 @@ def tidy(cell: object) -> str:
 
 def folded(cell: object) -> str:
     return tidy(cell).casefold()
+
+
+def is_gap(cell: object) -> bool:
+    return folded(cell) in ("", *NUMERIC_GAPS)
 
 
 def find_column(name: str, header: Sequence[object]) -> int:
@@ -55,7 +64,11 @@ def find_column(name: str, header: Sequence[object]) -> int:
     )
     if "," in name:
         hint += " Separate names with spaces, not commas."
-    raise NoSuchColumnError(f"The file has no column {name!r}. {hint}")
+    raise NoSuchColumnError(f"The file has no column {name!r}. {hint}", list(names.values()))
+
+
+def has_column(name: str, header: Sequence[object]) -> bool:
+    return folded(name) in map(folded, header)
 
 
 def choose_columns(names: Sequence[str], header: Sequence[object]) -> tuple[dict[str, int], list[str]]:

@@ -32,8 +32,11 @@ def read_regular(path: Path, request: Request, header: list[str], delimiter: str
     """
     if not delimiter.isascii() or not any(map(str.strip, header)):
         return None
-    if not all(_is_regular(chunk, delimiter, len(header)) for chunk in _whole_lines(path)):
-        return None
+    padded = False
+    for chunk in _whole_lines(path):
+        if not _is_regular(chunk, delimiter, len(header)):
+            return None
+        padded = padded or _has_leading_zero(chunk, delimiter)
     chosen, identifiers = choose_columns(request.columns, header)
     # Only where commas part the fields is a point sure to be the decimal mark.
     plain_numbers = delimiter == "," and request.decimal != "comma" and "na" not in map(folded, request.words)
@@ -50,6 +53,8 @@ def read_regular(path: Path, request: Request, header: list[str], delimiter: str
             for name in identifiers
             if chosen[name] in columns and not _are_serial(columns[chosen[name]])
         }
+        # As numbers, codes such as 006 would lose the zeros that mark them as codes.
+        doubtful |= {at for at, cells in columns.items() if padded and _are_whole(cells)}
         again = (set(chosen.values()) - set(columns)) | (doubtful - text)
         columns |= _read_columns(path, delimiter, len(header), again, again) if again else {}
     except ValueError:
@@ -93,6 +98,17 @@ def _is_words(cells: pd.Series) -> bool:
 
 def _are_serial(identifiers: pd.Series) -> bool:
     return identifiers.dtype.kind == "O" or (identifiers.dtype.kind in "iu" and identifiers.is_unique)
+
+
+def _are_whole(cells: pd.Series) -> bool:
+    return cells.dtype.kind in "iuf" and bool((cells.dropna() % 1 == 0).all())
+
+
+def _has_leading_zero(chunk: bytes, delimiter: str) -> bool:
+    """Whether a field starts with 0 and another digit."""
+    text = np.frombuffer(b"\n" + chunk, np.uint8)
+    zeros = np.flatnonzero((text[1:-1] == ord("0")) & (text[2:] - np.uint8(ord("0")) < 10))
+    return bool(np.isin(text[zeros], list(f'{delimiter}\n" '.encode())).any())
 
 
 def _whole_lines(path: Path) -> Iterator[bytes]:

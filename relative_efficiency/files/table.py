@@ -6,6 +6,9 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from ..text.messages import InputError
+from .names import tidy
+
 # Whatever a format stores in one cell: text, a number, a date, or nothing.
 Cell: TypeAlias = Any
 
@@ -45,7 +48,23 @@ class Table:
     # Whether the format tells text from numbers.
     typed: bool = False
     delimiter: str | None = None
+    # Where files were joined: the table that each column came from, its file, and the rows that it lacks.
+    sources: dict[str, "Table"] = field(default_factory=dict)
+    file: str = ""
+    lacking: pd.Index = field(default_factory=lambda: pd.Index([], dtype=int))
+
+    def source_of(self, name: str) -> "Table":
+        return self.sources.get(name, self)
 
 
 class Percentage(float):
     """A sheet's number in a percentage format, as it is shown: 35 for 35%."""
+
+
+def typed_table(frame: pd.DataFrame, names: dict[str, str], identifiers: list[str]) -> Table:
+    if not len(frame):
+        raise InputError("The file has column names, but no patients.")
+    cells = frame[[*names.values()]].set_axis([*names], axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
+    return Table(
+        cells, {name: tidy(column) for name, column in names.items()}, identifiers=identifiers, typed=True
+    )

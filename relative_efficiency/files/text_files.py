@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ..text.messages import InputError, message_of, named
 from .grid import Row, find_header, head_of, read_grid
-from .names import folded
+from .names import NoSuchColumnError, folded
 from .regular_text import read_regular, refuse_too_many_rows
 from .table import Request, Table
 
@@ -64,8 +64,10 @@ def _read_carefully(path: Path, request: Request) -> Table:
     try:
         table = read_grid(_rows(text, delimiter), request, delimited=True)
     except ValueError as error:
-        kind = type(error) if isinstance(error, InputError) else InputError
-        raise kind(" ".join([message_of(error), *notes])) from error
+        message = " ".join([message_of(error), *notes])
+        if isinstance(error, NoSuchColumnError):
+            raise NoSuchColumnError(message, error.header) from error
+        raise InputError(message) from error
     table.notes[:0], table.delimiter = notes, delimiter
     return table
 

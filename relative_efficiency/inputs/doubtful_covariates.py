@@ -14,7 +14,7 @@ from .covariates import Covariates
 from .design_factors import MOST_ARMS
 from .sample import Sample
 from .stray_values import note_stray_values
-from .values import factorise
+from .values import OUTCOME, as_floats, factorise
 
 _ARM_NAME = re.compile(
     r"((act|study|treat(ment)?|trt|rand(omi[sz]ed)?)[ _.-]?)?arm(s|cd|n)?"
@@ -97,7 +97,7 @@ def _note_outcome(sample: Sample, notes: Notes) -> None:
     for part, column in pd.DataFrame(sample.y[:_ROWS_COMPARED]).items():
         if part == "exposure" or column.dtype.kind not in "biuf" or column.nunique() < 2:
             continue
-        values = column.to_numpy(dtype=float, na_value=np.nan)[:, None]
+        values = as_floats(column, OUTCOME)[:, None]
         for position in np.flatnonzero((matrix == values).all(axis=0) | (matrix == 1 - values).all(axis=0)):
             notes.add(
                 f"The covariate {sample.covariates.names[position]!r} is the outcome's {part!r}, which is "

@@ -75,6 +75,9 @@ def as_floats(column: pd.Series, name: str) -> Array:
     numbers = (
         column.to_numpy() if column.dtype == np.float64 else column.to_numpy(dtype=float, na_value=np.nan)
     )
+    if (gaps := np.isnan(numbers)).any():
+        # R's NA is a signalling NaN, which NumPy's nanmin and its like do not skip.
+        numbers = np.where(gaps, np.nan, numbers)
     infinite = np.abs(numbers) > LARGEST_NUMBER
     if infinite.any():
         raise InputError(

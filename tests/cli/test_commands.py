@@ -145,7 +145,7 @@ def test_every_row_is_accounted_for(command, csv):
         (f"{ATE} --ci double-bootstrap", "Use --adjustment working"),
         (f"{ATE} --confidence-level 95", "--confidence-level must be"),
         (f"{ATE} --report nowhere/page.html", "no folder"),
-        ("--estimand ate --outcome time", "required: --covariates"),
+        ("--estimand ate --outcome time", "--covariates is needed"),
         ("--estimand mann-whitney --outcome response --covariates age", "--levels LOWEST"),
         ("--estimand mann-whitney --outcome response --levels None Some --covariates age", "'Marked' in row"),
         ("--estimand risk-difference --outcome event --covariates age --horizon 1", "not for a binary"),

@@ -46,7 +46,7 @@ class Visits:
 
 def read_repeated(y: Outcome, notes: Notes) -> Visits:
     frame = pd.DataFrame(y)
-    named_columns = isinstance(y, pd.DataFrame) and not y.columns.equals(pd.RangeIndex(frame.shape[1]))
+    named_columns = not frame.columns.equals(pd.RangeIndex(frame.shape[1]))
     labels = [str(name) for name in frame.columns] if named_columns else _default_labels(frame.shape[1])
     if len(labels) > MOST_CLINIC_VISITS:
         raise InputError(
@@ -74,6 +74,14 @@ def read_repeated(y: Outcome, notes: Notes) -> Visits:
             f"visit, with {named('RiskDifference')} or {named('MannWhitney')}."
         )
     _refuse_copied_visit(outcome, labels)
+    for label in labels:
+        if max(map(float, _NUMBER.findall(label)), default=1) <= 0:
+            notes.add(
+                f"The visit {label!r} was taken as an outcome, though its number suggests that it is before "
+                "treatment. If so, make it a covariate, and give only the later visits"
+                f"{named('with --visits or --baseline-visit', '')}.",
+                DataWarning,
+            )
     order = visit_order(labels)
     if order is not None and order != labels:
         notes.add(
