@@ -90,11 +90,8 @@ def simulation(trials: int, cases: list[str]) -> None:
     )
     for estimand in cases:
         _, effect, name, peer = CASES[estimand]
-        plan, count = (
-            quietly(fitted(estimand).plan, effect),
-            max(trials // 10, 2) if estimand == "rmst" else trials,
-        )
-        own = seconds(partial(plan.simulate, 500, trials=count, progress=False), 2) / (2 * count)
+        plan = quietly(fitted(estimand).plan, effect)
+        own = seconds(partial(plan.simulate, 500, trials=trials, progress=False), 2) / (2 * trials)
         X, y, a = plan.simulate(500, trials=1).trial(0)
         y = y if isinstance(y, pd.DataFrame) else y.to_numpy()
         other = sum(

@@ -28,27 +28,33 @@ class TimeGrid:
     def locate(self, time: Array, event: Array) -> tuple[Array, Array]:
         """The last cell in which each patient is at risk (or -1), and whether they fail there."""
         fails = event & (time <= self.edges[-1])
-        last = np.where(
-            fails, np.searchsorted(self.edges, time), np.searchsorted(self.times, time, "right") - 1
-        )
+        last = np.empty(time.shape, dtype=int)
+        last[fails] = self.edges.searchsorted(time[fails])
+        last[~fails] = self.times.searchsorted(time[~fails], "right") - 1
         return last, fails
 
 
 def make_grid(event_times: Array, bins: int | None = None, breaks: Array | None = None) -> TimeGrid:
     """One cell for each distinct time or, past a few hundred, quantile bins that straddle no break."""
     ordered = np.sort(event_times)
-    distinct = np.unique(ordered)
+    distinct = _distinct(ordered)
     if len(distinct) <= (bins or MOST_TIMES):
         return TimeGrid(distinct, distinct)
     bins = bins or BINS
     ends = np.arange(1, bins + 1) * len(ordered) // bins
     if breaks is not None and len(breaks) <= MOST_TIMES:
-        ends = np.append(ends, np.searchsorted(ordered, breaks * (1 + _FUZZ), side="right"))
-    edges = np.unique(ordered[ends[ends > 0] - 1])
+        ends = np.sort(np.append(ends, np.searchsorted(ordered, breaks * (1 + _FUZZ), side="right")))
+    edges = _distinct(ordered[ends[ends > 0] - 1])
     ends = np.searchsorted(ordered, edges, side="right")
-    starts = np.append(0, ends[:-1])
+    starts = np.concatenate([[0], ends[:-1]])
     middle = (ordered[(starts + ends - 1) // 2] + ordered[(starts + ends) // 2]) / 2
     return TimeGrid(edges, middle)
+
+
+def _distinct(ordered: Array) -> Array:
+    is_new = np.ones(len(ordered), dtype=bool)
+    is_new[1:] = ordered[1:] != ordered[:-1]
+    return ordered[is_new]
 
 
 def regular_visits(spacing: float, horizon: float) -> Array:

@@ -66,9 +66,7 @@ def planned_simulator(
         course=course,
         seed=seed,
     )
-    return TrialSimulator(
-        planned, population, (sizing.events(1, in_a_comparison=True) or 1) / (sizing.events(1) or 1)
-    )
+    return TrialSimulator(planned, population, sizing.control_events(1) / (sizing.events(1) or 1))
 
 
 def _true_design(design: Design, truth: Mapping[str, object] | None) -> Design:

@@ -113,6 +113,12 @@ class Sizing:
         patients = enrolled * (1 - design.dropout) / (design.in_all_arms if in_a_comparison else 1)
         return None if per_patient is None else patients * per_patient
 
+    def control_events(self, enrolled: float) -> float:
+        """Those expected in the control arm, by which an event-driven trial of several arms is ended."""
+        design = self.design
+        controls = enrolled * (1 - design.dropout) * (1 - design.allocation) / design.in_all_arms
+        return controls * (self.arms.expected_events(self.shift, 0.0) or 0.0)
+
     def powers(self, enrolled: float, analysis: str) -> dict[str, float]:
         """Of each comparison, of at least one, and of all, where every active arm has the planned effect."""
         each, shares = (

@@ -20,7 +20,6 @@ from ..text.page import Json, Page, Printable, percent_level
 from ..text.plain_data import to_plain
 from ..text.references import DUNNETT
 from .analysis import AnalysedTrial
-from .hypothesis import Hypothesis
 from .planned_analysis import each_comparison
 from .prespecified import TrialInputs
 from .procedure import EffectFit
@@ -223,17 +222,18 @@ def _with_familywise(
     )
     shares = sizes[:, 1] / sizes.sum(axis=1)
 
-    def allowed(result: Any, fit: EffectFit, hypothesis: Hypothesis) -> Any:
-        low, high = hypothesis.effect_at(
-            np.array(fit.limits(each_comparison(hypothesis, shares, multiplicity).tail))
-        ).tolist()
+    hypothesis = next(iter(analysed.values())).result.context.hypothesis
+    tail = each_comparison(hypothesis, shares, multiplicity).tail
+
+    def allowed(result: Any, fit: EffectFit) -> Any:
+        low, high = hypothesis.effect_at(np.array(fit.limits(tail))).tolist()
         p_value = familywise_p_value(result.p_value, shares, hypothesis.sides, multiplicity)
         return replace(result, familywise_p_value=p_value, familywise_low=low, familywise_high=high)
 
     return {
         label: replace(
-            allowed(result, adjusted, result.context.hypothesis),
-            unadjusted=allowed(result.unadjusted, unadjusted, result.context.hypothesis),
+            allowed(result, adjusted),
+            unadjusted=allowed(result.unadjusted, unadjusted),
         )
         for label, (result, adjusted, unadjusted) in analysed.items()
     }

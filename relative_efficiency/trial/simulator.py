@@ -47,11 +47,15 @@ class Tally:
 
 @dataclass(frozen=True)
 class TrialSimulator:
-    """``comparison_share`` is the share of an event-driven trial's events that each comparison must have."""
+    """``control_share`` is the planned share of the events that are the controls'.
+
+    An event-driven trial of several arms ends at that many control events. The total would come too early
+    for an effective arm if the other arms had no effect.
+    """
 
     specification: Specification
     population: Population
-    comparison_share: float = 1.0
+    control_share: float = 1.0
 
     @property
     def course(self) -> TrialCourse:
@@ -142,9 +146,8 @@ class RunningTrials:
             return enrolment.first(patients), None
         enrolled = np.arange(enrolment.rows.shape[1]) < patients[:, None]
         if final and self.course.arms > 2:
-            each = np.ceil(count * self.simulator.comparison_share - 1e-7).astype(int)
-            pairs = (enrolled & np.isin(enrolment.arm, (0, arm)) for arm in range(1, self.course.arms))
-            dates = np.max([enrolment.date_of(each, pair) for pair in pairs], axis=0)
+            in_controls = np.ceil(count * self.simulator.control_share - 1e-7).astype(int)
+            dates = enrolment.date_of(in_controls, enrolled & (enrolment.arm == 0))
         else:
             dates = enrolment.date_of(count, enrolled)
         last_entry = enrolment.entry[np.arange(len(patients)), patients - 1]

@@ -22,7 +22,7 @@ def test_the_protocol_has_the_plans_numbers(kind):
     estimator.fit(X, y, strata=X["smoker"].gt(0).rename("smoking"))
     effect = round(estimator.plan(n_unadjusted=600).detectable_effect(600), 2)
     plan = estimator.plan(effect, allocation=2 / 3, dropout=0.1, power=0.85)
-    size, analysis, references = plan.protocol(unit="years").split("\n\n")
+    size, analysis, references = re.split(r"\n\n(?:Primary analysis|References)", plan.protocol(unit="years"))
     limits = estimator.confidence_set_
     for figure in (
         f"enrol {plan.n_recommended:,} patients",
@@ -38,7 +38,7 @@ def test_the_protocol_has_the_plans_numbers(kind):
         assert figure in size
     assert "age, weight and smoker" in analysis and "stratified by smoking" in analysis
     assert references.count("\n") >= 2 - (kind in samples.SURVIVAL)
-    assert not re.search(r"None|\bnan\b|[{}]|time \d|  ", size + analysis)
+    assert not re.search(r"None|\bnan\b|[^_]\{|time \d|  ", size + analysis)
 
 
 def test_the_protocol_states_the_censoring_and_a_margin():

@@ -92,7 +92,8 @@ def test_sizes_power_assurance_and_detectable_effect_agree(kind):
     assert plan.detectable_effect(plan.n_adjusted) == approx(EFFECTS[kind], rel=0.005)
     assert plan.n_unadjusted == approx(fit(kind).plan(EFFECTS[kind]).n_unadjusted / 0.9, abs=3)
     assert json.loads(json.dumps(plan.to_dict()))["n_adjusted"] == plan.to_frame().loc["adjusted", "total"]
-    assert f"Enrol {plan.n_conservative:,} patients" in str(plan) and "resemble the trial's" in str(plan)
+    printed = " ".join(str(plan).split())
+    assert f"Enrol {plan.n_conservative:,} patients" in printed and "resemble the trial's" in printed
 
 
 def test_the_trial_pays_for_its_slopes():

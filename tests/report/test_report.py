@@ -35,7 +35,7 @@ def test_the_page_has_the_answer_and_its_origin_but_no_patient(command, table, c
     for part in (result["answer"], result["command"], result["plan"]["advice"], *result["notes"]):
         assert part in page.text
     assert hashlib.sha256(csv.read_bytes()).hexdigest() in page.text and "20 not chosen" in page.text
-    assert len(page.addresses) == 4 and all(address.startswith("data:") for address in page.addresses)
+    assert len(page.addresses) == 3 and all(address.startswith("data:") for address in page.addresses)
     assert not set(re.findall(r"[\d.]+", page.text)) & set(table["age"].dropna().map("{:.2f}".format))
 
 

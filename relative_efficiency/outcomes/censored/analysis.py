@@ -157,6 +157,7 @@ class HorizonContrast(TimeToEvent):
             if self.in_time
             else "1"
         )
+        value = "restricted mean is the horizon less" if self.in_time else "risk is"
         return (
             f"This is a one-step modification of the estimator of {MOORE_VAN_DER_LAAN}. Follow-up is cut at "
             "the horizon, and the Cox model has "
@@ -167,7 +168,7 @@ class HorizonContrast(TimeToEvent):
             "their residual is sum_u (dN_u - h_u Y_u) sum_{v >= u} a_v S_v / (S_u G_u). G_u is the arm's "
             "share at risk, over its Kaplan-Meier "
             "survival just before u. The arm's mean cost is the mean prediction over all N patients, plus "
-            "the mean residual of its own. A patient's "
+            f"the mean residual of its own. Its {value} its mean cost. A patient's "
             "influence is their prediction plus, in their own arm, their centred residual divided by the "
             "arm's share and by one less their leverage in least squares "
             f"on the arm and the terms. With D events at more than {_GRID_CELLS} distinct times, the sums "

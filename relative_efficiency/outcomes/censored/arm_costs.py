@@ -11,6 +11,7 @@ With the arm's own Kaplan-Meier curve as the model, its mean is the Kaplan-Meier
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -88,7 +89,7 @@ class ArmCurves:
                     self.area_weights[trial, : len(grid.edges)],
                 )
                 for part in blocks(risk.shape[1], len(baseline), 2**16):
-                    survival = np.exp(np.maximum(np.outer(-baseline, risk[trial, part]), -_LARGEST_HAZARD))
+                    survival = _survival(baseline, risk[trial, part])
                     predicted[trial, arm, part] = area_weights.sum() - area_weights @ survival
                     own = np.flatnonzero(arms[trial, arm, part])
                     martingale[trial, arm, part][own] = _martingale_term(
@@ -123,12 +124,31 @@ def _martingale_term(
 
     ``m_u h_u`` is the area from u on, times ``1 / S_u - 1 / S_{u-1}``.
     """
-    cells, inverse = np.arange(len(survival)), 1 / survival
-    area = ((cells >= cells[:, None]) * area_weights * inverse_uncensored[:, None]) @ survival
-    events = np.where(fails, (area * inverse)[last, np.arange(len(last))], 0.0)
-    inverse[1:] -= inverse[:-1].copy()
-    inverse[0] -= 1
-    return events - np.einsum("un,un->n", area * (cells[:, None] <= last), inverse)
+    from_u_on, at_risk = _triangles(len(survival))
+    area, inverse = (from_u_on * area_weights * inverse_uncensored[:, None]) @ survival, 1 / survival
+    at_last = last, np.arange(len(last))
+    events = np.where(fails, area[at_last] * inverse[at_last], 0.0)
+    area *= at_risk.take(last + 1, axis=1)
+    return (
+        events
+        - np.einsum("un,un->n", area, inverse)
+        + np.einsum("un,un->n", area[1:], inverse[:-1])
+        + area[0]
+    )
+
+
+@lru_cache(maxsize=8)
+def _triangles(cells: int) -> tuple[Array, Array]:
+    """1 where v >= u, by u and v; and 1 where u is at most a last cell, by u and that cell from -1 on."""
+    return np.triu(np.ones((cells, cells))), np.triu(np.ones((cells, cells + 1)), 1)
+
+
+def _survival(baseline: Array, risk: Array) -> Array:
+    """By cell and patient. It is kept above 0, since it is divided by."""
+    exponent = -baseline[:, None] * risk
+    if baseline[-1] * risk.max() > _LARGEST_HAZARD:
+        np.maximum(exponent, -_LARGEST_HAZARD, out=exponent)
+    return np.exp(exponent, out=exponent)
 
 
 def _sums_from(values: Array) -> Array:

@@ -62,6 +62,10 @@ def course_facts(plan: SizedPlan) -> dict[str, str]:
             f"{powers['any']:.1%} for at least one, and {powers['all']:.1%} for all"
         )
         facts["Control arm"] = _larger_control_arm(plan)
+        if sizing.unit == "events":
+            facts["End"] = (
+                f"when the controls have {round_up(sizing.control_events(sizing.recommended)):,} events"
+            )
     return facts
 
 
@@ -166,6 +170,7 @@ def _review(plan: SizedPlan, rule: ReviewRule) -> str:
             " For the log-rank test the standard error is taken at a ratio of 1. The patients change in "
             "proportion to the events, and are no fewer than those enrolled."
         )
+        text += " The controls' events that end the trial change in proportion too." * (course.arms > 2)
     return text
 
 

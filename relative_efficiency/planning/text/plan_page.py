@@ -40,6 +40,7 @@ def size_rows(sizing: Sizing) -> dict[str, dict[str, float]]:
             rows[name]["events"] = events
             if sizing.design.arms > 2:
                 rows[name]["events_in_each_comparison"] = sizing.events(total, in_a_comparison=True) or 0.0
+                rows[name]["control_events"] = sizing.control_events(total)
     return rows
 
 

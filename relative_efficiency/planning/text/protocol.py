@@ -171,8 +171,9 @@ def _enrolment(plan: SizedPlan) -> str:
     if sizing.unit == "events" and design.arms > 2:
         each = round_up(sizing.events(sizing.recommended, in_a_comparison=True) or 0)
         enrol += (
-            f", and continue until there are {each:,} events in every comparison, which is about "
-            f"{round_up(events or 0):,} in all"
+            f", and continue until the controls have {round_up(sizing.control_events(sizing.recommended)):,} "
+            f"events, when about {each:,} are expected in each comparison and {round_up(events or 0):,} in "
+            "all"
         )
     elif events is not None and design.effect is not None:
         enrol += (
