@@ -221,10 +221,10 @@ def planned_power(flags: argparse.Namespace) -> None:
         )
 
 
-def advised_sizes(flags: argparse.Namespace) -> None:
+def recommended_sizes(flags: argparse.Namespace) -> None:
     """The size that is enough comes from 100,000 patients, as in the table of planned power."""
 
-    def advised(case: Case, patients: int, rng: np.random.Generator) -> int:
+    def recommended(case: Case, patients: int, rng: np.random.Generator) -> int:
         try:
             return case.plan(patients, rng).n_recommended
         except ValueError:
@@ -233,7 +233,7 @@ def advised_sizes(flags: argparse.Namespace) -> None:
 
     sizes = (60, 300, 1000)
     heading(
-        f"Share of {flags.runs or 200} advised sizes that reach 0.90",
+        f"Share of {flags.runs or 200} recommended sizes that reach 0.90",
         "Estimand",
         "Design",
         *(f"From {size:,} patients" for size in sizes),
@@ -241,57 +241,18 @@ def advised_sizes(flags: argparse.Namespace) -> None:
     for case in [CASES[1]] if flags.quick else [CASES[1], CASES[3], CASES[4]]:
         enough = quietly(case.plan, EXTERNAL, np.random.default_rng(0)).n_adjusted
         found = [
-            repeat(partial(advised, case, size), f"advised {case.name} {size}", 200, flags) for size in sizes
+            repeat(partial(recommended, case, size), f"recommended {case.name} {size}", 200, flags)
+            for size in sizes
         ]
         row(case.estimand, case.name, *(float(np.mean(each >= enough)) for each in found))
 
 
-def rechecked(
-    case: Case, treated: Any, first: int, resize: bool, rng: np.random.Generator
-) -> tuple[bool, int]:
-    """Half-way, fit the pooled patients with no arm, and never shrink the trial."""
-    X, a, y = draw_trial(case, treated, (first // 4, first // 4), rng)
-    total = first
-    if resize:
-        total = max(first, clone(ESTIMATORS[case.estimand]).fit(X, y).plan(case.effect).n_adjusted)
-    more = (total - len(a)) // 2
-    later_X, later_a, later_y = draw_trial(case, treated, (more, more), rng)
-    return significant(case, np.vstack([X, later_X]), np.append(a, later_a), np.append(y, later_y)), total
-
-
-def blinded_interim(flags: argparse.Namespace) -> None:
-    heading(
-        f"A blinded re-check in {flags.runs or 3000} trials, where the covariates predict half as well as "
-        "forecast",
-        "Re-check",
-        "Mean size",
-        "Power",
-        "Type I error",
-    )
-    # The outcome keeps its variance of 1 / 0.875, and the correlation falls from 0.71 to 0.35.
-    case = Case("interim", "ate", linear(5, 0.875), 0.35, external=linear(5, 0.5), stated={"sd": 0.875**-0.5})
-    first = quietly(case.plan, EXTERNAL, np.random.default_rng(0)).n_adjusted
-    for resize in (False, True):
-        works, null = (
-            repeat(
-                partial(rechecked, case, replace(case.design, shift=shift), first, resize),
-                f"interim {shift}",
-                3000,
-                flags,
-            ).mean(axis=0)
-            for shift in (case.effect, 0.0)
-        )
-        row("half-way" if resize else "none", f"{works[1]:.0f}", works[0], null[0])
-
-
 def main(argv: Sequence[str] | None = None) -> None:
     flags = read_flags(__doc__, argv)
-    if flags.only not in ("advised", "interim"):
+    if flags.only != "recommended":
         planned_power(flags)
-    if flags.only in "advised":
-        advised_sizes(flags)
-    if flags.only in "interim":
-        blinded_interim(flags)
+    if flags.only in "recommended":
+        recommended_sizes(flags)
 
 
 if __name__ == "__main__":

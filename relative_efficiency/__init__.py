@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .registry import FAMILIES
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 if TYPE_CHECKING:
     from . import datasets as datasets

@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE = re.compile(
     r"```(?:python\n(?P<code>[^`]*)|sh\nrelative-efficiency (?P<command>[^`]*))```\n"
-    r"(?:\n```text\n(?P<shown>[^`]*)```)?"
+    r"(?:\n(?P<random><!-- The digits depend on random draws. -->\n)?```text\n(?P<shown>[^`]*)```)?"
 )
 
 
@@ -26,12 +26,20 @@ def test_examples_print_what_the_page_shows(page, capsys, tmp_path, monkeypatch)
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
     for example in EXAMPLE.finditer(page.read_text("utf-8")):
+        command, _, target = (example["command"] or "").replace("\\\n", "").partition(" > ")
         if example["code"]:
             exec(example["code"], names)
         else:
-            assert main(shlex.split(example["command"].replace("\\\n", ""))) == 0
-        printed, options = capsys.readouterr().out, doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-        assert doctest.OutputChecker().check_output(example["shown"] or "...", printed, options), printed
+            assert main(shlex.split(command)) == 0
+        printed, shown = capsys.readouterr().out, example["shown"] or "..."
+        if target:
+            Path(target.strip()).write_text(printed, "utf-8")
+        if example["random"]:
+            # Seeded draws differ between releases of NumPy.
+            printed, shown = (re.sub(r"\d[\d,]*", "0", text) for text in (printed, shown))
+        assert doctest.OutputChecker().check_output(
+            shown, printed, doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+        ), printed
 
 
 def test_links_lead_somewhere():

@@ -105,13 +105,13 @@ def parse(argv: list[str]) -> argparse.Namespace:
     )
     for add_flags in (_review, _saved_plan, _reading, _result):
         add_flags(review)
-    demo = commands.add_parser("demo", help="fit, plan, simulate and analyse, on example data")
+    demo = commands.add_parser("demo", help="one trial from its plan to its result, on example data")
     demo.add_argument(
         "--report",
         nargs="?",
         const="demo-report.html",
         metavar="OUT.html",
-        help="also write the last plan as a page (default: demo-report.html)",
+        help="also write the plan as a page (default: demo-report.html)",
     )
     flags, unknown = parser.parse_known_args(argv)
     if unknown:

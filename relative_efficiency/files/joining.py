@@ -62,7 +62,7 @@ def read_joined(paths: list[Path], request: Request, identifier: list[str], *, k
 def _read_part(path: Path, request: Request, identifier: list[str]) -> tuple[Table, list[str]]:
     """Those of the columns that this file has, and its column names."""
     try:
-        return read_table(path, request), request.columns
+        return _read_named(path, request), request.columns
     except NoSuchColumnError as error:
         header = error.header
     for name in identifier:
@@ -72,7 +72,16 @@ def _read_part(path: Path, request: Request, identifier: list[str]) -> tuple[Tab
                 f"columns are {listing(header, 20)}."
             )
     present = [name for name in request.columns if has_column(name, header)]
-    return read_table(path, replace(request, columns=present)), header
+    return _read_named(path, replace(request, columns=present)), header
+
+
+def _read_named(path: Path, request: Request) -> Table:
+    try:
+        return read_table(path, request)
+    except NoSuchColumnError:
+        raise
+    except InputError as error:
+        raise InputError(f"In {path.name!r}: {error.message}") from error
 
 
 def _complete_keys(

@@ -1,4 +1,4 @@
-"""The saved plan: one JSON file of plain values, which every later release opens. docs/saved-plan.md has
+"""The saved plan: one JSON file of plain values, which every later release opens. docs/formats.md has
 its keys.
 """
 

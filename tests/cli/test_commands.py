@@ -37,13 +37,11 @@ def test_help_has_examples_and_loads_no_numerical_library():
 def test_the_demo_goes_from_a_plan_to_an_analysis_and_writes_a_report(capsys, tmp_path):
     assert main(["demo", "--report", str(tmp_path / "demo.html")]) == 0
     titles = re.findall(r"(.*)\n===", capsys.readouterr().out)
-    assert titles[1::3] == [
-        "Trial plan: risk difference",
-        "Trial plan: hazard ratio",
-        "Treatment effect: hazard ratio",
+    assert [title.partition(":")[0] for title in titles] == [
+        *("Relative efficiency", "Trial plan", "Simulation", "Saved plan"),
+        *("Blinded review", "Treatment effect", "Treatment effect"),
     ]
-    assert titles[5:7] == ["Simulation: hazard ratio", "For the protocol"] and len(titles) == 8
-    assert "Trial plan" in (tmp_path / "demo.html").read_text(encoding="utf-8")
+    assert "A trial in diabetes" in (tmp_path / "demo.html").read_text(encoding="utf-8")
 
 
 def test_json_holds_the_librarys_answer_plan_and_ranking(command, table, csv):
