@@ -26,11 +26,9 @@ from relative_efficiency.trial.simulator import RunningTrials, Tally
 from . import trials as public_trials
 from .harness import heading, quietly, read_flags, repeat, row
 from .speed import seconds
-from .worlds import AT_HORIZON, CONTINUOUS, ESTIMANDS, LEVELS, World, WorldPopulation, fitted_to
+from .worlds import CONTINUOUS, ESTIMANDS, LEVELS, World, WorldPopulation, fitted_to
 
 SIZES = (120, 250, 500, 1000)
-# These take several times as long, and get a quarter of the trials.
-SLOW = ("repeated-measures", *AT_HORIZON)
 
 
 class Bench:
@@ -60,7 +58,7 @@ class Bench:
         sized = sized_plan(plan)
         course = replace(fixed_course(sized.sizing, plan.n_adjusted), **{"review": sized.review} | changes)
         own, effect = planned_simulator(sized, course), plan.design.margin if null else plan.design.effect
-        batches = self.flags.runs or max(trials // (400 if world.estimand in SLOW else 100), 10)
+        batches = self.flags.runs or trials // 100
         seed = zlib.crc32(f"{world} {plan.n_adjusted} {null}".encode())
         simulator = replace(
             own,

@@ -51,7 +51,7 @@ ARMS: dict[str, Callable[[float, float], Any]] = {
     "mann-whitney": lambda slope, shift: Ordinal(4, FIVE_LEVELS, 1.3 * slope, shift=shift),
     "rate-ratio": lambda slope, shift: Counted(4, 2.0, 0.4 * slope, 0.1, shift=-shift / 2),
     "hazard-ratio": lambda slope, shift: Survival(4, 1.2, 0.8 * slope, 0.8 * slope, shift=-shift / 2),
-    # A plan for counts assumes this. In the design above, exposures vary from half to 1.5 times their mean.
+    # In the design above, exposures vary from half to 1.5 times their mean.
     "rate-ratio, equal follow-up": lambda slope, shift: replace(ARMS["rate-ratio"](slope, shift), spread=0.0),
 }
 # A relative risk has the fit of a risk difference.
@@ -231,7 +231,10 @@ def varying_power(flags: argparse.Namespace) -> None:
             estimand, 0.5, shift, 4000 if flags.quick else POPULATION, np.random.default_rng(0)
         )
         # The new trial is censored as the past one was.
-        design = {"trial_censoring": TrialCensoring(0.2)} if estimand == "hazard-ratio" else {}
+        design = {
+            "hazard-ratio": {"trial_censoring": TrialCensoring(0.2)},
+            "rate-ratio": {"follow_up": TrialCensoring(accrual=1, follow_up=0.5)},
+        }.get(estimand, {})
         fitted = quietly(
             partial(
                 clone(ESTIMATORS[estimand.split(",")[0]]).set_params(adjustment="working", **design).fit,

@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from relative_efficiency import AverageTreatmentEffect, datasets, plots
+
 PAGES = Path(__file__).resolve().parents[1] / "docs" / "evidence"
 BLUE, ORANGE, GREY = "#1f5fa8", "#c8620a", "#555555"
 
@@ -47,7 +49,14 @@ def coverage(ax: Axes) -> None:
             alpha=0.7,
             label=label,
         )
-    ax.plot([0.93, 0.93, 1.003], [-0.002, 0.04, 0.04], "--", color=GREY, linewidth=1, label="the target")
+    ax.plot(
+        [0.93, 0.93, 1.003],
+        [-0.002, 0.04, 0.04],
+        "--",
+        color=GREY,
+        linewidth=1,
+        label="93% covered, 4% below",
+    )
     ax.set(xlabel="Coverage of the 95% interval", ylabel="Intervals wholly below the truth")
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
@@ -58,7 +67,6 @@ def coverage(ax: Axes) -> None:
 
 def power(ax: Axes) -> None:
     table = table_under("power.md", "Planned trials")
-    ax.axhspan(0.885, 0.935, color=BLUE, alpha=0.1, linewidth=0, label="the target")
     ax.axhline(0.9, color=GREY, linewidth=1, linestyle="--")
     ax.plot(numbers(table["Adjusted size"]), numbers(table["Power"]), "o", color=BLUE, label="a design")
     ax.set(
@@ -94,6 +102,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         ax.spines[["top", "right"]].set_visible(False)
         draw(ax)
         figure.savefig(folder / f"{draw.__name__}.png", dpi=110)
+    X, y = datasets.load_diabetes()
+    plan = AverageTreatmentEffect(adjustment="working").fit(X[:200], y[:200]).plan(effect=-28)
+    plots.plot_power(plan).figure.savefig(folder / "plan.png", dpi=110)
 
 
 if __name__ == "__main__":

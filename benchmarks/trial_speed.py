@@ -47,13 +47,14 @@ CASES: dict[str, tuple[Any, float, str, Callable[..., Any]]] = {
         lambda X, y: mord.LogisticAT(alpha=0).fit(X, y),
     ),
     "hazard-ratio": (TIMES, 0.7, "scikit-survival", cox),
+    "risk-difference": (TIMES, -0.1, "scikit-survival", cox),
     "rmst": (TIMES, 0.08, "scikit-survival", cox),
 }
 
 
 def fitted(estimand: str) -> Any:
     estimator = clone(ESTIMATORS[estimand])
-    estimator.set_params(**({} if estimand == "rmst" else {"adjustment": "working"}))
+    estimator.set_params(adjustment="working")
     return quietly(estimator.fit, *CASES[estimand][0].draw(np.random.default_rng(0), 2000))
 
 

@@ -271,8 +271,7 @@ def plot_scenarios(scenarios: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         )
         ax.plot(values, recommended, "o-", color=f"C{number}", markersize=4, label=label)
         ax.plot(values, unadjusted, ".--", color=f"C{number}", alpha=0.6)
-    ax.set(xlabel=first, ylabel="Patients: recommended (solid), unadjusted (dashed)", ylim=(0, None))
-    ax.yaxis.label.set_fontsize("small")
+    ax.set(xlabel=first, ylabel="Patients: recommended (solid),\nunadjusted (dashed)", ylim=(0, None))
     if others and labels.nunique() <= _MOST_IN_LEGEND:
         ax.legend(frameon=False)
     return ax

@@ -185,12 +185,13 @@ class Simulation(Printable):
         )
 
     def _stopping_table(self) -> list[list[str]]:
+        last = len(self.stopping())
         rows = [
-            [str(look), *(f"{share:.1%}" for share in shares)]
+            [f"Look {look}" if look < last else "Final", *(f"{share:.1%}" for share in shares)]
             for look, *shares in self.stopping().itertuples()
         ]
         return (
-            [["Stops at analysis", "Efficacy", "Futility", "Efficacy, under the null"], *rows]
+            [["Stops at", "Efficacy", "Futility", "Efficacy, under the null"], *rows]
             if self.design.looks
             else []
         )

@@ -118,7 +118,7 @@ class TrialPlan(Printable, Conduct):
         Parameters
         ----------
         n : float or array-like
-            Patients enrolled in both arms together.
+            Patients enrolled in all arms together.
         analysis : {"adjusted", "unadjusted", "conservative", "optimistic"}, default "adjusted"
             Whether the gain is the estimate, none, or the upper or lower limit of the relative efficiency.
 
@@ -139,7 +139,7 @@ class TrialPlan(Printable, Conduct):
         Parameters
         ----------
         n : float or array-like
-            Patients enrolled in both arms together.
+            Patients enrolled in all arms together.
 
         Returns
         -------
@@ -183,7 +183,7 @@ class TrialPlan(Printable, Conduct):
         Parameters
         ----------
         n : float
-            Patients enrolled in both arms together.
+            Patients enrolled in all arms together.
         analysis : str, default "adjusted"
             As for :meth:`power`.
 

@@ -119,7 +119,7 @@ def scenarios_page(scenarios: pd.DataFrame) -> Page:
                 f"{', '.join(f'{name} {cell}' for name, cell in zip(varied, cells, strict=True))}: "
                 f"{row['reason']}"
             )
-    lead = "Patients to enrol in both arms together, with all else as in the plan." + (
+    lead = "Patients to enrol in all arms together, with all else as in the plan." + (
         " The events are those of the recommended size." if "events" in results else ""
     )
     return Page("Sizes under other assumptions", lead, table, lists={"Not planned": reasons})

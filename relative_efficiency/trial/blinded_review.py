@@ -85,7 +85,7 @@ class ReviewResult(Printable):
     def page(self) -> Page:
         planned_unadjusted = self.expected_variance / self.planned_relative_efficiency
         table = [
-            ["", "Planned", "Found"],
+            ["At this size", "Planned", "Found"],
             [
                 "Variance without the covariates",
                 as_number(planned_unadjusted),

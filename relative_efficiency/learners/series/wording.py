@@ -57,20 +57,29 @@ def write_product(basis: Basis, names: list[str], term: Term) -> str:
     return " * ".join(_write_factor(basis, names, factor) for factor in term.factors)
 
 
-def write_predictors(regression: Regression, names: list[str]) -> list[str]:
-    """Each of a regression's linear predictors, with its coefficients in the covariates' own units."""
+def write_predictors(regression: Regression, names: list[str], first: str) -> list[str]:
+    """Each of a regression's linear predictors, in the covariates' own units. ``first`` names the first."""
     basis = regression.basis
     terms = [f"[{name}]" for name in names] + [write_product(basis, names, term) for term in basis.terms]
     units = [
         *basis.scales,
         *(math.prod(_unit_of(basis, factor) for factor in term.factors) for term in basis.terms),
     ]
-    written = []
-    for slopes in np.array(regression.slopes) / units:
-        parts = [f"{_number(slope)} * {term}" for slope, term in zip(slopes, terms, strict=True) if slope]
-        constant = _number(-slopes[: len(names)] @ basis.centres)
-        written.append(" + ".join([constant, *parts]).replace("+ -", "- "))
-    return written
+    slopes = np.array(regression.slopes) / units
+    constants = -slopes[:, : len(names)] @ basis.centres
+
+    def written(start: str, own: Array) -> str:
+        parts = [f"{_number(slope)} * {term}" for slope, term in zip(own, terms, strict=True) if slope]
+        return " + ".join([start, *parts]).replace("+ -", "- ")
+
+    # A later predictor is written as its difference from the first, with which it shares most slopes.
+    later = [
+        written(
+            first + f" + {_number(constant - constants[0])}" * bool(constant != constants[0]), own - slopes[0]
+        )
+        for constant, own in zip(constants[1:], slopes[1:], strict=True)
+    ]
+    return [written(_number(constants[0]), slopes[0]), *later]
 
 
 def _unit_of(basis: Basis, factor: Factor) -> float:

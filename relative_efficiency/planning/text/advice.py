@@ -42,13 +42,13 @@ def advice(plan: SizedPlan) -> str:
         sentences.insert(0, f"The trial needs {sizing.counted(sizing.recommended):,} events{each}.")
     if design.arms > 2:
         sentences.append(
-            f"That is {sizing.advised_arms.control:,} on control and {sizing.advised_arms.treated:,} in "
-            f"each of {design.arms - 1} active arms."
+            f"The control arm has {sizing.advised_arms.control:,} patients, and each of the "
+            f"{design.arms - 1} active arms has {sizing.advised_arms.treated:,}."
         )
     if design.looks is not None:
+        expected = expected_count(plan.boundaries, "events" if sizing.unit == "events" else "n")
         sentences.append(
-            f"With the interim looks, expect {expected_count(plan.boundaries, 'n'):,.0f} patients if the "
-            "effect is as planned."
+            f"With the interim looks, expect {expected:,.0f} {sizing.unit} if the effect is as planned."
         )
     return " ".join(sentences)
 

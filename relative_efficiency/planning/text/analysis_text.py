@@ -118,7 +118,7 @@ def _score(analysis: Specification, saved: SavedScore) -> list[Paragraph]:
     parts, table = [f"{formula.constant:.7g}"] * bool(formula.constant), [["Predictor", "Formula"]]
     for regression in formula.regressions:
         names = []
-        for predictor in write_predictors(regression, analysis.covariates.encoding.names):
+        for predictor in write_predictors(regression, analysis.covariates.encoding.names, f"L{len(table)}"):
             names.append(f"L{len(table)}")
             table.append([names[-1], predictor])
         parts.append(

@@ -39,7 +39,8 @@ def course_facts(plan: SizedPlan) -> dict[str, str]:
             )
     elif sizing.recommended > sizing.totals["adjusted"] and design.effect is not None and plan.specification:
         facts["With a review"] = (
-            f"{named('review', 'review=True')} would start from {sizing.totals['adjusted']:,} patients, "
+            f"blinded reviews ({named('review', 'review=True')}) would start from "
+            f"{sizing.totals['adjusted']:,} patients, "
             f"{sizing.recommended - sizing.totals['adjusted']:,} fewer, and reset the size if the past data "
             "were wrong"
         )
@@ -109,7 +110,7 @@ def boundary_table(plan: SizedPlan) -> list[list[str]]:
     for number, (row, chance) in enumerate(zip(rows, [*stopping, 1 - sum(stopping)], strict=True), 1):
         table.append(
             [
-                "Final" if number == len(rows) else str(number),
+                "Final" if number == len(rows) else f"Look {number}",
                 *(form.format(row[name]) for name, (_, form) in shown.items()),
                 f"{chance:.0%}",
             ]
