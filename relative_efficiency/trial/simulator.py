@@ -79,7 +79,9 @@ class TrialSimulator:
         trials = RunningTrials(self, number, null, self.population.draw(number)[null])
         for share in () if self.course.review is None else self.course.review.at:
             trials.review(share)
-        return trials.enrolment, trials.at(trials.size, final=True)[0]
+        # This may enrol further patients, so it comes before the enrolment is read.
+        batch = trials.at(trials.size, final=True)[0]
+        return trials.enrolment, batch
 
     def normal_scores(self, trials: TrialBatch) -> tuple[Array, EffectFit]:
         """z is positive on the side hoped for, and NaN for a trial with no estimate."""

@@ -28,7 +28,7 @@ def signatures():
                 found[name] = []
                 continue
             # A plan comes from an estimator, so its constructor is not public.
-            found[name] = [] if name == "TrialPlan" else _parameters(thing)
+            found[name] = [] if name in ("TrialPlan", "AnalysisPlan") else _parameters(thing)
             for method, function in inspect.getmembers(thing, inspect.isfunction):
                 if (
                     method[0] != "_"
@@ -42,7 +42,7 @@ def signatures():
 def flags():
     return {
         name: sorted(set(re.findall(r"--[a-z-]+", _run(name, "--help"))))
-        for name in ("estimate", "analyse", "demo")
+        for name in ("estimate", "analyse", "review", "demo")
     }
 
 

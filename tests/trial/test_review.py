@@ -113,3 +113,10 @@ def test_reviews_keep_the_power_when_the_covariates_predict_less():
     )
     assert reviewed.power == approx(0.9, abs=0.025) and fixed.power < 0.8
     assert reviewed.type_i_error == approx(0.025, abs=0.009) and reviewed.mean_size > 1.4 * size
+
+
+def test_a_simulated_trial_has_the_size_that_its_review_set():
+    plan = mean_plan(review=[0.6], arms=3)
+    simulation = plan.simulate(trials=1, truth={"sd": 2 * np.std(pooled(2000)[1])})
+    X, y, arm = simulation.trial(0)
+    assert len(X) == len(y) == simulation.mean_size > 2 * plan.n_recommended and set(arm) == {0, 1, 2}
