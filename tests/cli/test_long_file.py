@@ -1,6 +1,7 @@
 """Long files and joined files give the result of the same patients in a table with one row each."""
 
 import hashlib
+import json
 
 import numpy as np
 import pandas as pd
@@ -205,3 +206,38 @@ def test_cdiscs_pair_of_files(command, data):
     y = pd.DataFrame({"time": table["AVAL"], "event": table["CNSR"] == 0})
     expected = HazardRatio(adjustment="working", horizon=150).fit(table[["AGE", "BMIBL", "MMSETOT"]], y)
     assert found["relative_efficiency"] == approx(expected.relative_efficiency_)
+
+
+def test_a_saved_plan_reads_a_joined_long_file_of_several_arms(command, analyse, files, wide, long):
+    rows = pd.concat([long, wide.assign(visit="Day 0", score=wide["base"])])[["id", "visit", "score"]]
+    arms = wide.assign(arm=np.resize(["Placebo", "10 mg", "5 mg"], 90))
+    files(outcomes=rows, subjects=arms[["id", "arm", "age"]], wide=arms.rename(columns={"base": "baseline"}))
+    question = "--estimand repeated-measures --id id --visit visit --outcome score --baseline-visit 'Day 0'"
+    command.result(
+        "outcomes.csv",
+        f"{question} --covariates age --join subjects.csv --effect 3 --arms 3 --save-plan p.json",
+    )
+    found = analyse.result("outcomes.csv", "--plan p.json --join subjects.csv --control-arm arm=Placebo")
+    flags = f"{MIXED} --visits 'Week 2' 'Week 8' --covariates baseline age"
+    expected = analyse.result("wide.csv", f"{flags} --multiplicity dunnett")
+    assert [each["arm"] for each in found["comparisons"]] == ["5 mg", "10 mg"]
+    for own, other in zip(found["comparisons"], expected["comparisons"], strict=True):
+        assert own["familywise_p_value"] == approx(other["familywise_p_value"])
+    assert "--multiplicity" in analyse.error("wide.csv", flags)
+
+
+def test_a_review_and_a_look_leave_out_patients_whose_outcome_is_not_due(
+    command, analyse, files, wide, tmp_path
+):
+    files(so_far=wide[["id", "Week 8"]].dropna()[:40], subjects=wide[["id", "arm", "base"]])
+    question = (
+        "--estimand ate --adjustment working --outcome 'Week 8' --covariates base --id id "
+        "--drop-missing-outcome"
+    )
+    command.result("wide.csv", f"{question} --effect 3 --review --looks 0.5 --save-plan p.json")
+    review = command.of("review").result("so_far.csv", "--plan p.json --join subjects.csv")
+    assert review["review"]["count"] == 40 and "DataWarning" in review["warnings"]
+    (tmp_path / "review.json").write_text(json.dumps(review))
+    flags = "--plan p.json --join subjects.csv --control-arm arm=Placebo --interim --earlier review.json"
+    look = analyse.result("so_far.csv", flags)["look"]
+    assert (look["count"], look["size"]) == (40, review["n"])

@@ -85,7 +85,9 @@ def test_a_released_plan_gives_its_released_results(path):
     released = numbers_in(json.loads(path.with_suffix(".results").read_text("utf-8")))
     today = numbers_in(plans.results(path))
     for name, value in released.items():
-        assert today[name] == (value if isinstance(value, str) else approx(value, rel=1e-6, abs=1e-9)), name
+        assert today[name] == (
+            value if not isinstance(value, float) else approx(value, rel=1e-6, abs=1e-9)
+        ), name
 
 
 def documented_terms(basis, x):
