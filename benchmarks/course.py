@@ -146,6 +146,27 @@ class Bench:
                 )
                 row(estimand, kind, plan.n_adjusted, f"{error:.4f}", power)
 
+    def log_rank_looks(self) -> None:
+        heading(
+            "Three analyses of the adjusted log-rank test",
+            "Spending",
+            "Relative efficiency",
+            "Patients",
+            "Type I error",
+        )
+        for spending, strength in [("obrien-fleming", 0.8), ("pocock", 0.6), ("pocock", 0.8)][
+            : 1 if self.flags.quick else None
+        ]:
+            world = World("hazard-ratio", strength=strength)
+            plan = self.plan(world, 500, looks=InterimLooks([1 / 3, 2 / 3], spending))
+            gain = plan.to_frame().loc["adjusted", "relative_efficiency"]
+            row(
+                spending,
+                f"{gain:.2f}",
+                plan.n_adjusted,
+                f"{self.run(plan, world, 40_000, null=True)['each']:.4f}",
+            )
+
     def arms(self) -> None:
         heading(
             "Several arms, by Dunnett's method",
@@ -313,12 +334,13 @@ def main(argv: Sequence[str] | None = None) -> None:
         bench.reviews,
         bench.review_level,
         bench.looks,
+        bench.log_rank_looks,
         bench.arms,
         bench.public,
         bench.registries,
         bench.speed,
     ):
-        if re.search(bench.flags.only.partition(":")[0], part.__name__):
+        if re.match(bench.flags.only.partition(":")[0], part.__name__):
             part()
 
 

@@ -45,7 +45,7 @@ TWO_ARMS = [
     ("Indomethacin", trials.indomethacin, "binary-relative-risk", None),
     ("rhDNase, exacerbations", trials.rhdnase, "rate-ratio", None),
     ("Interferon, infections", trials.cgd, "rate-ratio", None),
-    ("Antidepressant", trials.antidepressant, "repeated-measures", None),
+    ("Antidepressant, the raw score", trials.antidepressant, "repeated-measures", None),
     ("Beat the Blues", trials.beat_the_blues, "repeated-measures", None),
     ("Macular degeneration", trials.macular_degeneration, "repeated-measures", None),
 ]
@@ -156,7 +156,7 @@ def head_injury(flags: argparse.Namespace) -> None:
     heading(
         "A plan from the registries, for a fall in risk of 0.05",
         "retained",
-        "Advised size",
+        "Recommended size",
         "Power at the trials' gain",
     )
     for retained in (1.0, 0.8, 0.6):

@@ -90,7 +90,11 @@ def boundary_rows(sizing: Sizing) -> list[Json]:
     """At the recommended size, with the gain for which that size has the planned power."""
     design, hypothesis, total = sizing.design, sizing.each_comparison, sizing.recommended
     looks = sizing.scale.looks or sequential_design((), "pocock", None, hypothesis.tail, design.power)
-    effect = design.effect if design.effect is not None else sizing.detectable_effect(total, sizing.advised)
+    effect = (
+        design.effect
+        if design.effect is not None
+        else sizing.detectable_effect(total, sizing.recommended_analysis)
+    )
     (efficacy, futility), (false_efficacy, true_futility) = looks.chances(looks.drift), looks.chances(0.0)
     rows = []
     for look, share in enumerate(looks.shares.tolist()):

@@ -61,12 +61,12 @@ class Sizing:
         }
         self.saves = forecast.high < 1 and self.totals["conservative"] < self.totals["unadjusted"]
         # The prespecified analysis is the adjusted one, even where it needs more patients than none.
-        self.advised = (
+        self.recommended_analysis = (
             "conservative" if self.saves else max("unadjusted", "adjusted", key=self.totals.__getitem__)
         )
-        self.without_review = self.recommended = self.totals[self.advised]
+        self.without_review = self.recommended = self.totals[self.recommended_analysis]
         if design.review is not None:
-            self.advised = "adjusted"
+            self.recommended_analysis = "adjusted"
             least = (design.review.n_min or 0) / (self.events(1) or 1.0 if self.arms.event_driven else 1.0)
             self.recommended = max(self.totals["adjusted"], math.floor(least + 1e-7))
             if self.most < self.counted(self.recommended):
@@ -92,9 +92,9 @@ class Sizing:
         )
 
     @property
-    def advised_arms(self) -> ByArm[int]:
-        arms = self.sizes[self.advised]
-        treated = round(arms.treated * self.recommended / self.totals[self.advised])
+    def recommended_arms(self) -> ByArm[int]:
+        arms = self.sizes[self.recommended_analysis]
+        treated = round(arms.treated * self.recommended / self.totals[self.recommended_analysis])
         return ByArm(control=self.recommended - (self.design.arms - 1) * treated, treated=treated)
 
     def at_estimate(self, arms: Alternative, retained: ByArm[float]) -> Scenario:

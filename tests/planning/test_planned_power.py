@@ -1,4 +1,4 @@
-"""The advised size has the power that the protocol states."""
+"""The recommended size has the power that the protocol states."""
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from tests import samples
 WORKING = {"adjustment": "working"}
 
 
-def test_the_advised_size_is_never_below_what_the_adjusted_analysis_needs():
+def test_the_recommended_size_is_never_below_what_the_adjusted_analysis_needs():
     rng = np.random.default_rng(0)
     estimator = AverageTreatmentEffect(**WORKING).fit(rng.normal(size=(300, 12)), rng.normal(size=300))
     with pytest.warns(SmallSampleWarning, match="Fewer covariates would be better"):

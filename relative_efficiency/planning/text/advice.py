@@ -42,8 +42,8 @@ def advice(plan: SizedPlan) -> str:
         sentences.insert(0, f"The trial needs {sizing.counted(sizing.recommended):,} events{each}.")
     if design.arms > 2:
         sentences.append(
-            f"The control arm has {sizing.advised_arms.control:,} patients, and each of the "
-            f"{design.arms - 1} active arms has {sizing.advised_arms.treated:,}."
+            f"The control arm has {sizing.recommended_arms.control:,} patients, and each of the "
+            f"{design.arms - 1} active arms has {sizing.recommended_arms.treated:,}."
         )
     if design.looks is not None:
         expected = expected_count(plan.boundaries, "events" if sizing.unit == "events" else "n")
@@ -81,7 +81,7 @@ def _advice_on_patients(plan: SizedPlan) -> str:
         cause = "as the covariates are assumed to predict in this trial, they give no gain"
     else:
         cause = "the smallest gain in its interval is lost to the degrees of freedom of the model"
-    if sizing.advised == "adjusted":
+    if sizing.recommended_analysis == "adjusted":
         return (
             f"No saving is established: {cause}. With these covariates the trial needs "
             f"{sizing.recommended:,} "
@@ -101,19 +101,20 @@ def _advice_on_patients(plan: SizedPlan) -> str:
 
 def _advice_with_strata(plan: SizedPlan, level: str) -> str:
     sizing = plan.sizing
-    advised, stratified = sizing.recommended, sizing.totals["stratified"]
+    recommended, stratified = sizing.recommended, sizing.totals["stratified"]
     unadjusted = f"An unadjusted trial needs {sizing.totals['unadjusted']:,}."
-    if advised < stratified:
+    if recommended < stratified:
         caution = ""
         if not plan.external.gains_over_strata:
             caution = " That saving is not established: the paired interval includes no gain over the strata."
         return (
-            f"Enrol {advised:,} patients and adjust, which is {stratified - advised:,} fewer than the "
+            f"Enrol {recommended:,} patients and adjust, which is {stratified - recommended:,} fewer than "
+            "the "
             f"{stratified:,} of a trial adjusted for its strata alone. Each of those sizes allows for the "
             f"smallest gain in its own {level} interval.{caution} {unadjusted}"
         )
     return (
-        f"No saving is established beyond the strata. Enrol {advised:,} patients with these covariates, "
+        f"No saving is established beyond the strata. Enrol {recommended:,} patients with these covariates, "
         f"against the {stratified:,} of a trial adjusted for its strata alone. {unadjusted}"
     )
 

@@ -56,7 +56,7 @@ def course_facts(plan: SizedPlan) -> dict[str, str]:
             f"planned effect, expect {expected_count(plan.boundaries, 'n'):,.0f} patients{events}"
         )
     if design.arms > 2:
-        powers = sizing.powers(sizing.recommended, sizing.advised)
+        powers = sizing.powers(sizing.recommended, sizing.recommended_analysis)
         facts["Comparisons"] = (
             f"{design.arms - 1} with the control, each at a level of {sizing.each_comparison.alpha:.4g}. "
             f"The power is {powers['each']:.1%} for each, "
@@ -78,7 +78,7 @@ def _larger_control_arm(plan: SizedPlan) -> str:
         review=None,
     )
     before, after = (
-        plan.basis.size(each).totals[plan.sizing.advised]
+        plan.basis.size(each).totals[plan.sizing.recommended_analysis]
         for each in (base, replace(base, allocation=round(1 / (1 + ratio), 3)))
     )
     saved = round(plan.sizing.recommended * (1 - after / before))

@@ -65,7 +65,7 @@ def plan_values(plan: SizedPlan, sensitivity: pd.DataFrame, wording: Wording) ->
         "alpha_of_each_comparison": sizing.each_comparison.alpha,
         **{
             f"power_{name}": power
-            for name, power in sizing.powers(sizing.recommended, sizing.advised).items()
+            for name, power in sizing.powers(sizing.recommended, sizing.recommended_analysis).items()
         },
         "sizes": size_rows(sizing),
         "sensitivity": sensitivity.reset_index().to_dict("records"),

@@ -160,7 +160,7 @@ def _external_data(plan: SizedPlan) -> str:
 def _enrolment(plan: SizedPlan) -> str:
     sizing = plan.sizing
     design, slopes = plan.design, sizing.forecast.slopes
-    control, treated = sizing.advised_arms
+    control, treated = sizing.recommended_arms
     events = sizing.events(sizing.recommended)
     enrol = (
         "the trial will enrol "
@@ -191,7 +191,7 @@ def _enrolment(plan: SizedPlan) -> str:
                 f"treatment and {design.retained.control:g} on control"
             )
         text = f"Allowing for {in_series(allowed)}, {enrol}."
-    elif sizing.advised == "adjusted":
+    elif sizing.recommended_analysis == "adjusted":
         text = (
             f"No saving is established, and the adjusted analysis needs more patients than that, so {enrol}."
         )
