@@ -62,7 +62,7 @@ def against_the_loop(flags: argparse.Namespace) -> None:
     row("DoubleBootstrap", count, over_wald, f"{taken:.1f}", 1)
     for name, allowed in [
         ("with our Monte Carlo noise", noise),
-        ("at the target width", (1.08**2 - 1) * wald.std_error_**2),
+        ("at 1.08 times Wald's width", (1.08**2 - 1) * wald.std_error_**2),
     ]:
         trials = 4 * ratio**2 * (1 - ratio) / allowed
         time = per_trial * trials * (outer + 1)

@@ -212,7 +212,7 @@ def varying_rejections(
     procedure: Any, estimand: str, effect: tuple[float, float], n: int, rng: np.random.Generator
 ) -> float:
     trials = [past_trial(estimand, *effect, n, rng) for _ in range(BATCH)]
-    fit = procedure.analyse(as_batch([(X, a, y) for X, y, a in trials]), AnalysisOptions())
+    fit = procedure.analyse(as_batch(procedure, [(X, a, y) for X, y, a in trials]), AnalysisOptions())
     return np.mean(np.abs(fit.statistic(procedure.on_test_scale(procedure.null))) > fit.critical(0.025))
 
 

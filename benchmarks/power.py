@@ -178,7 +178,7 @@ def rejections(
     everyone = pd.concat(y, ignore_index=True) if isinstance(y[0], pd.DataFrame) else np.concatenate(y)
     prespecified = fitted.prespecify(np.vstack(X), everyone, Notes())
     procedure, columns = prespecified.outcome.procedure, np.split(prespecified.columns(), BATCH)
-    fit = procedure.analyse(as_batch(list(zip(columns, a, y, strict=True))), AnalysisOptions())
+    fit = procedure.analyse(as_batch(procedure, list(zip(columns, a, y, strict=True))), AnalysisOptions())
     boundary = procedure.on_test_scale(procedure.null if case.margin is None else case.margin)
     return [
         np.mean([significant(case, *trial) for trial in trials]),

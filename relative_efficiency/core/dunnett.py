@@ -16,18 +16,21 @@ from .arrays import Array
 
 Multiplicity = Literal["dunnett", "bonferroni", "none"]
 
-# The trapezoid rule is exact to rounding for so smooth an integrand.
-_POINTS = np.linspace(-12, 12, 1201)[:, None]
-_MASSES = np.exp(-(_POINTS[:, 0] ** 2) / 2) / np.exp(-(_POINTS**2) / 2).sum()
+# The integral is taken over this many standard deviations on each side.
+_REACH = 12
 
 
 def any_beyond(critical: float, shares: Array, sides: int = 1) -> float:
     """The chance that some Z is above ``critical``, or for two sides beyond it. ``shares`` are the
     lambda^2.
     """
-    means, spreads = np.sqrt(shares) * _POINTS, np.sqrt(1 - shares)
+    # The trapezoid rule is exact to rounding once its step is a quarter of the narrowest factor's width.
+    step = min(1.0, float(np.sqrt(1 / shares - 1).min())) / 4
+    points = np.arange(-_REACH, _REACH, step)
+    masses = np.exp(-(points**2) / 2)
+    means, spreads = np.sqrt(shares) * points[:, None], np.sqrt(1 - shares)
     beyond = ndtr((means - critical) / spreads) + (sides == 2) * ndtr((-means - critical) / spreads)
-    return float(_MASSES @ -np.expm1(np.log1p(-np.minimum(beyond, 1 - 1e-16)).sum(axis=1)))
+    return float(masses / masses.sum() @ -np.expm1(np.log1p(-np.minimum(beyond, 1 - 1e-16)).sum(axis=1)))
 
 
 def familywise_p_value(p_value: float, shares: Array, sides: int, multiplicity: Multiplicity) -> float:
