@@ -21,60 +21,41 @@ from .harness import heading, quietly, read_flags, row
 CASES = [
     (
         "ordinal working model",
-        100_000,
+        100000,
         Ordinal(10, FIVE_LEVELS, 1.0),
         MannWhitney(adjustment="working"),
         mord.LogisticAT(alpha=0),
-        "4",
     ),
     (
         "linear working model",
-        1_000_000,
+        1000000,
         linear(20, 0.7),
         AverageTreatmentEffect(adjustment="working"),
         LinearRegression(),
-        "1",
     ),
-    (
-        "default series, linear truth",
-        1_000_000,
-        linear(20, 0.7),
-        AverageTreatmentEffect(),
-        LinearRegression(),
-        "0.25",
-    ),
+    ("default series, linear truth", 1000000, linear(20, 0.7), AverageTreatmentEffect(), LinearRegression()),
     (
         "default series, bent truth",
-        1_000_000,
+        1000000,
         Continuous(20, BENT.mean),
         AverageTreatmentEffect(),
         LinearRegression(),
-        "0.25",
     ),
     (
         "default restricted mean",
-        100_000,
+        100000,
         Survival(10, 0.6, 0.6, 0.6),
         RestrictedMeanSurvivalTime(horizon=1),
         CoxPHSurvivalAnalysis(),
-        "2",
     ),
     (
         "same, non-proportional hazards",
-        100_000,
+        100000,
         Survival(10, 0.6, 1.0, 0.1, 0.4, 0.7),
         RestrictedMeanSurvivalTime(horizon=1),
         CoxPHSurvivalAnalysis(),
-        "2",
     ),
-    (
-        "hazard ratio",
-        100_000,
-        Survival(10, 0.6, 0.6, 0.6),
-        HazardRatio(horizon=1),
-        CoxPHSurvivalAnalysis(),
-        "2",
-    ),
+    ("hazard ratio", 100000, Survival(10, 0.6, 0.6, 0.6), HazardRatio(horizon=1), CoxPHSurvivalAnalysis()),
 ]
 
 
@@ -108,13 +89,12 @@ def main(argv: Sequence[str] | None = None) -> None:
         "Ours (s)",
         "Peer (s)",
         "Times as fast",
-        "Target",
         "Peak MB",
         "Peak over X",
         "10x rows: time",
         "10x rows: memory",
     )
-    for name, rows, design, ours, peer, target in CASES:
+    for name, rows, design, ours, peer in CASES:
         if flags.only not in name:
             continue
         rows = 2_000 if flags.quick else rows
@@ -133,7 +113,6 @@ def main(argv: Sequence[str] | None = None) -> None:
             f"{taken:.2f}",
             f"{theirs:.2f}",
             f"{theirs / taken:.2f}",
-            target,
             f"{peak:.0f}",
             f"{peak * 1e6 / X.nbytes:.1f}",
             f"{taken / seconds(tenth, repeats):.1f}",
