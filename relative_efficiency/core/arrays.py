@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+# Not NDArray: a saved plan is read by its annotations, and from NumPy 2.5 that alias hides its class.
+Array = np.ndarray[Any, np.dtype[Any]]
 
 _CELLS_PER_BLOCK = 2**18
 

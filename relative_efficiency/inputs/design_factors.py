@@ -196,7 +196,7 @@ def read_arm_labels(
             f"There must be two to {MOST_TRIAL_ARMS} arms, and there are {len(labels):,}: {arms}. Check the "
             "column of arms."
         )
-    for label, count in zip(labels, np.bincount(codes), strict=True):
+    for label, count in zip(labels, np.bincount(codes).tolist(), strict=True):
         if count < FEWEST_IN_ARM:
             raise InputError(
                 f"The arm {quoted(label)} has {counted(count, 'patient')}, where {FEWEST_IN_ARM} is the "

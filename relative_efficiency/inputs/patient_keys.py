@@ -57,7 +57,8 @@ class PatientKeys:
         shared = self.with_outcome.matches(np.column_stack([covariates, outcome]))
         expected = len(trial) * self.with_outcome.chance
         reused = self.covariates.matches(covariates)
-        if _beyond_chance((reused & ~shared).sum(), len(trial) * self.covariates.chance + 0.1 * reused.sum()):
+        with_another_outcome = int((reused & ~shared).sum())
+        if _beyond_chance(with_another_outcome, len(trial) * self.covariates.chance + 0.1 * reused.sum()):
             # A simulated trial reuses the covariates with new outcomes, some of which agree by chance.
             _, place, counts = np.unique(_hashes(outcome), return_inverse=True, return_counts=True)
             expected += 3 * counts[place[reused]].sum() / len(trial)

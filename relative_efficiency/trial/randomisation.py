@@ -30,7 +30,7 @@ def permuted_blocks(
     group = (np.arange(trials)[:, None] * levels + strata).ravel()
     counts = np.bincount(group)
     block_counts = -(-counts // len(block))
-    sequence = rng.permuted(np.tile(block, (block_counts.sum(), 1)), axis=1).ravel()
+    sequence = rng.permuted(np.tile(block, (int(block_counts.sum()), 1)), axis=1).ravel()
     order = np.argsort(group, kind="stable")
     # A stratum's patients take consecutive places, from the start of its first block.
     skipped = len(block) * (np.cumsum(block_counts) - block_counts) - (np.cumsum(counts) - counts)
