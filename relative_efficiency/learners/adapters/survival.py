@@ -172,8 +172,9 @@ class DiscreteHazard(Foreign, SurvivalModel):
         # "Period p or later" gives a linear model a free baseline, and a tree a single split.
         later = (period[:, None] >= np.arange(1, len(self.edges))).astype(float)
         if isinstance(columns, pd.DataFrame):
-            added = {f"period {number} or later": column for number, column in enumerate(later.T, start=2)}
-            return columns.reset_index(drop=True).rename(columns=str).assign(**added)
+            names = [f"period {number} or later" for number in range(2, len(self.edges) + 1)]
+            own = columns.reset_index(drop=True).rename(columns=str)
+            return pd.concat([own, pd.DataFrame(later, columns=names)], axis=1)
         return (
             sparse.hstack([columns, later], format="csr")
             if sparse.issparse(columns)

@@ -10,7 +10,7 @@ from ...text.figures import as_number, at_time, with_unit
 from ...trial.alternative import ArmsInWords, both_arms
 from .analysis import HorizonContrast
 from .hazards import CensoredAlternative
-from .variances import Marginal, hazards, variance_terms
+from .variances import Marginal, greenwood_variance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +55,7 @@ class HazardShift(CensoredAlternative):
             area_weights = self._area_weights(arm)
             curves = self.prognosis.survival(self.curve(arm), strength)
             regression = area_weights @ curves
-            within = variance_terms(hazards(curves), area_weights, self.control.trial)[0]
+            within = greenwood_variance(curves, area_weights, self.control.trial)
             recovery = (
                 self._arm_variance(arm) - self.prognosis.variance(regression) - self.prognosis.mean(within)
             )

@@ -55,7 +55,7 @@ class Marginal:
         return hazards(self.survival)
 
     def variance(self) -> float:
-        return float(variance_terms(self.hazard, self.area_weights, self.trial)[0])
+        return float(greenwood_variance(self.survival, self.area_weights, self.trial))
 
 
 def hazards(survival: Array) -> Array:
@@ -64,6 +64,17 @@ def hazards(survival: Array) -> Array:
     ratio[0] = survival[0]
     np.divide(survival[1:], np.maximum(survival[:-1], _TINY), out=ratio[1:])
     return np.subtract(1, ratio, out=ratio)
+
+
+def greenwood_variance(survival: Array, area_weights: Array, trial: Array) -> Array:
+    """The ``V`` of :func:`variance_terms` for each curve, in Greenwood's form. All curves share ``trial``.
+
+    ``V = sum_u A_u^2 h_u / (S_u G_u)``, where ``A_u = sum_{v>=u} a_v S_v`` is the area from t_u on.
+    """
+    # Transposed, the times run along the last axis, for one curve or for many.
+    curves, hazard = survival.T, hazards(survival).T
+    area = np.cumsum((area_weights * curves)[..., ::-1], axis=-1)[..., ::-1]
+    return (area / np.maximum(curves, _TINY) * area * hazard) @ (1 / trial)
 
 
 def variance_terms(hazard: Array, area_weights: Array, trial: Array) -> tuple[Array, Array, Array]:

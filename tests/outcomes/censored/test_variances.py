@@ -11,6 +11,7 @@ from relative_efficiency.core import time_grid
 from relative_efficiency.outcomes.censored import kept_curves
 from relative_efficiency.outcomes.censored.variances import (
     Block,
+    greenwood_variance,
     loss_gradients,
     patient_losses,
     survival_variances,
@@ -33,6 +34,22 @@ def test_the_recursions_equal_the_triple_sum(seed, cells):
     patients = zip(block.hazard.T, block.trial.T, block.external.T, block.last_cell, block.fails, strict=True)
     expected = [literal.survival_loss(hazard, area, *others) for hazard, *others in patients]
     assert_allclose(patient_losses(block, area, block.martingale()), expected, rtol=1e-10, atol=1e-12)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 7))
+def test_greenwoods_form_equals_the_triple_sum(seed, cells):
+    block, area = random_block(seed, cells)
+    trial = block.trial[:, 0]
+    # A patient who is never at risk has no martingale term, so the loss is the variance.
+    expected = [literal.survival_loss(hazard, area, trial, trial, -1, False) for hazard in block.hazard.T]
+    curves = np.cumprod(1 - block.hazard, axis=0)
+    assert_allclose(greenwood_variance(curves, area, trial), expected, rtol=1e-10)
+    assert_allclose(greenwood_variance(curves[:, 0], area, trial), expected[0], rtol=1e-10)
+
+
+def test_a_curve_that_reaches_zero_has_the_variance_of_its_area():
+    # Without censoring the areas are 0, 1 and 2, with chances 0.5, 0.25 and 0.25.
+    assert_allclose(greenwood_variance(np.array([0.5, 0.25, 0, 0]), np.ones(4), np.ones(4)), 1.25 - 0.75**2)
 
 
 def test_loss_gradients_match_a_finite_difference():
