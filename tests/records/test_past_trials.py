@@ -77,7 +77,7 @@ def test_the_effect_is_no_gain_and_the_plan_has_the_controls_arm(kind, learner):
     estimator, X, y, treated = past_trial(kind, learner=learner)
     noise = pd.DataFrame(np.random.default_rng(1).normal(size=(600, 2)))
     assert clone(estimator).fit(noise, y, treated=treated).relative_efficiency_ == approx(1, abs=0.025)
-    controls = clone(estimator).fit(X[~treated], y[~treated]).plan(n_unadjusted=400)
+    controls = clone(estimator).set_params(learner=None).fit(X[~treated], y[~treated]).plan(n_unadjusted=400)
     fitted = estimator.fit(X, y, treated=treated, strata=X["smoker"] > 0)
     effect = controls.detectable_effect(400)
     plan = pickle.loads(pickle.dumps(fitted)).plan(effect)

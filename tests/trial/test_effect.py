@@ -30,6 +30,7 @@ from relative_efficiency import (
 )
 from relative_efficiency.cli.main import main
 from relative_efficiency.outcomes.repeated.estimands import RepeatedMeasures
+from relative_efficiency.trial import own_score
 from tests import samples, tables
 
 WORKING = {"adjustment": "working"}
@@ -146,7 +147,9 @@ def test_untidy_trials_get_a_finite_result_and_a_note():
 
 
 @pytest.mark.parametrize("kind", samples.WITH_VISITS)
-def test_the_result_is_finite_and_does_not_depend_on_the_order_of_rows(kind):
+def test_the_result_is_finite_and_does_not_depend_on_the_order_of_rows(kind, monkeypatch):
+    # Both properties hold for any number of cross-fits. The safeguards' tests check that number.
+    monkeypatch.setattr(own_score, "_REPEATS", (2,))
     analysed = []
     given(data=st.data())(lambda data: analysed.append(in_two_orders(kind, data)))()
     assert sum(analysed) >= len(analysed) / 3
@@ -163,9 +166,8 @@ def in_two_orders(kind, data):
         return False
     assert np.isfinite([first.low, first.high, first.std_error]).all() and 0 <= first.p_value <= 1
     assert first.low <= first.estimate <= first.high
-    if getattr(estimator, "adjustment", None) == "working":
-        second = estimate_effect(estimator, X.loc[rows], y.loc[rows], treated.loc[rows])
-        assert second.estimate == approx(first.estimate, rel=1e-3, abs=1e-4)
+    second = estimate_effect(estimator, X.loc[rows], y.loc[rows], treated.loc[rows])
+    assert second.estimate == approx(first.estimate, rel=1e-3, abs=1e-4)
     return True
 
 

@@ -139,7 +139,7 @@ def test_the_plan_keeps_its_hypothesis_rule_and_columns(tmp_path):
     )
     estimator = AverageTreatmentEffect(**WORKING).fit(past, samples.continuous(seed=1)[1])
     loaded = reloaded(estimator.plan(1, margin=0.5, sides=1, alpha=0.025, dropout=0.1), tmp_path)
-    trial = past.assign(smoker=X["smoker"], ward=np.where(X["smoker"] > 1, "west", "east"))
+    trial = past.assign(smoker=X["smoker"], ward=np.where(X["age"] > 1, "west", "east"))
     y = np.where(X.index < 10, np.nan, y)
     untidy = trial.assign(sex=trial["sex"].str.lower(), grade=X.index % 3, age=X["age"].astype(str), other=1)
     found = loaded.analyse(untidy.rename(columns=str.upper).iloc[:, ::-1], y, ARMS)
