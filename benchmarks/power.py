@@ -233,7 +233,7 @@ def recommended_sizes(flags: argparse.Namespace) -> None:
 
     sizes = (60, 300, 1000)
     heading(
-        f"Share of {flags.runs or 200} recommended sizes that reach 0.90",
+        f"Share of {flags.runs or 1000:,} recommended sizes that reach 0.90",
         "Estimand",
         "Design",
         *(f"From {size:,} patients" for size in sizes),
@@ -241,7 +241,7 @@ def recommended_sizes(flags: argparse.Namespace) -> None:
     for case in [CASES[1]] if flags.quick else [CASES[1], CASES[3], CASES[4]]:
         enough = quietly(case.plan, EXTERNAL, np.random.default_rng(0)).n_adjusted
         found = [
-            repeat(partial(recommended, case, size), f"recommended {case.name} {size}", 200, flags)
+            repeat(partial(recommended, case, size), f"recommended {case.name} {size}", 1000, flags)
             for size in sizes
         ]
         row(case.estimand, case.name, *(float(np.mean(each >= enough)) for each in found))
