@@ -1,4 +1,4 @@
-"""The array type, and weighted sums that do not copy a large design."""
+"""The array type, sums from each place on, and weighted sums that do not copy a large design."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,6 +15,11 @@ def blocks(length: int, width: int, cells: int = _CELLS_PER_BLOCK) -> Iterator[s
     """Cut ``length`` rows of ``width`` numbers into slices of about ``cells`` numbers."""
     step = max(1, cells // max(1, width))
     return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def sums_from(values: Array, axis: int = -1) -> Array:
+    """``sum_{v>=u} values_v``, for each place u along ``axis``."""
+    return np.flip(np.cumsum(np.flip(values, axis), axis=axis), axis)
 
 
 def weighted_mean(values: Array, weights: Array) -> float:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
-from .arrays import Array
+from .arrays import Array, sums_from
 from .models.arm_model import Link
 from .models.common_odds_ratio import fit_common_odds_ratio
 from .two_arms import ByArm
@@ -121,7 +121,7 @@ class LogOddsContrast(Contrast):
 
     def level_scores(self, cdf: Array) -> Array:
         steps = 1 / (len(cdf) * cdf * (1 - cdf))
-        return np.append(np.cumsum(steps[::-1])[::-1], 0.0)
+        return np.append(sums_from(steps), 0.0)
 
     def sensitivity(self, cdf: Array, moments: Array) -> Array:
         return moments * (2 * cdf - 1) / (len(cdf) * (cdf * (1 - cdf)) ** 2)

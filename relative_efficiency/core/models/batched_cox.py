@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, sums_from
 from .step_halving import step_lengths
 
 # Holds a slope finite when nobody in a category has an event. Like the tolerance, it is for each event.
@@ -99,7 +99,7 @@ class BatchedCox:
         trials, columns, patients = self._design.shape
         places = (self._ends + patients * np.arange(trials)[:, None]).ravel()
         steps = np.bincount(places, self._steps.ravel(), trials * patients).reshape(trials, patients)
-        expected = self._design * (self._risk * np.cumsum(steps[:, ::-1], axis=1)[:, ::-1])[:, None]
+        expected = self._design * (self._risk * sums_from(steps, axis=1))[:, None]
         sums = np.cumsum(self._design * self._risk[:, None], axis=2)
         means = (
             np.stack([own.take(ends, axis=1) for own, ends in zip(sums, self._ends, strict=True)])

@@ -11,7 +11,7 @@ from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
-from ..arrays import Array, weighted_gram
+from ..arrays import Array, sums_from, weighted_gram
 from .separation import separating_columns
 from .step_halving import first_acceptable
 
@@ -54,7 +54,7 @@ class RiskSets:
     def at_risk(self, values: Array, times: slice) -> Array:
         """Sums over the risk sets of ``times``, along a last axis that begins at their first patient."""
         starts = self.first_at_risk[times] - self.first_at_risk[times.start]
-        return np.cumsum(np.add.reduceat(values, starts, axis=-1)[..., ::-1], axis=-1)[..., ::-1]
+        return sums_from(np.add.reduceat(values, starts, axis=-1))
 
     def kaplan_meier(self) -> Array:
         """The survival curve just after each event time."""

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, blocks
+from ...core.arrays import Array, blocks, sums_from
 from ...core.models.batched_cox import BatchedCox
 from ...core.time_grid import TimeGrid
 from ...trial.batch import TrialBatch
@@ -62,7 +62,7 @@ class ArmCurves:
             )[:, :, 1:]
             for each in (trials.weights, self.fails)
         )
-        at_risk = np.maximum(_sums_from(leaving), 1)
+        at_risk = np.maximum(sums_from(leaving), 1)
         self.hazard = failing / at_risk
         self.survival = np.cumprod(1 - self.hazard, axis=2)
         # 1 / G_u is S(t_{u-1}) over the share of the arm that is at risk.
@@ -72,7 +72,7 @@ class ArmCurves:
 
     def kaplan_meier(self) -> ArmCosts:
         survival, area_weights = np.maximum(self.survival, 1e-300), self.area_weights[:, None]
-        steps = _sums_from(area_weights * survival) / survival * self.inverse_uncensored
+        steps = sums_from(area_weights * survival) / survival * self.inverse_uncensored
         expected = _after(0.0, np.cumsum(steps * self.hazard, axis=2))
         residuals = self.fails * _after(0.0, steps).take(self._places) - expected.take(self._places)
         return ArmCosts((area_weights * (1 - survival)).sum(axis=2), residuals[:, None] * self.multipliers)
@@ -149,10 +149,6 @@ def _survival(baseline: Array, risk: Array) -> Array:
     if baseline[-1] * risk.max() > _LARGEST_HAZARD:
         np.maximum(exponent, -_LARGEST_HAZARD, out=exponent)
     return np.exp(exponent, out=exponent)
-
-
-def _sums_from(values: Array) -> Array:
-    return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
 
 
 def _after(first: float, values: Array) -> Array:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import entr
 
-from ...core.arrays import Array, weighted_mean
+from ...core.arrays import Array, sums_from, weighted_mean
 from ...core.variance_ratio import Variances
 from .kept_curves import KeptCurves
 
@@ -73,7 +73,7 @@ def greenwood_variance(survival: Array, area_weights: Array, trial: Array) -> Ar
     """
     # Transposed, the times run along the last axis, for one curve or for many.
     curves, hazard = survival.T, hazards(survival).T
-    area = np.cumsum((area_weights * curves)[..., ::-1], axis=-1)[..., ::-1]
+    area = sums_from(area_weights * curves)
     return (area / np.maximum(curves, _TINY) * area * hazard) @ (1 / trial)
 
 

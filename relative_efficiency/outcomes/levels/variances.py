@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, sums_from
 from ...core.contrasts import Contrast
 
 
@@ -35,4 +35,4 @@ class EstimatedScores:
         if moments is None:
             moments = marginal_moments(residuals, self.codes, self.cdf, self.weights)
         slopes = self.contrast.sensitivity(self.cdf, moments)
-        return np.append(np.cumsum(slopes[::-1])[::-1], 0.0)[self.codes] - slopes @ self.cdf
+        return np.append(sums_from(slopes), 0.0)[self.codes] - slopes @ self.cdf

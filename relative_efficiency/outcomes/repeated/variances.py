@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array, weighted_gram, weighted_mean
+from ...core.arrays import Array, sums_from, weighted_gram, weighted_mean
 from ...core.sampling_error import Estimate
 from .mixed_model import fit_mixed_model
 from .pattern_sums import PatternSums
@@ -33,7 +33,7 @@ class VisitContrast:
         """``sum_j (1 / g_j - 1 / g_{j-1}) v_j v_j'``, with v_j c less its regression on earlier visits."""
         factor = np.linalg.cholesky(covariance)
         parts = (self.weights @ factor)[:, None] * np.linalg.inv(factor)
-        remainders = np.cumsum(parts[::-1], axis=0)[::-1]
+        remainders = sums_from(parts, axis=0)
         return remainders.T @ (np.diff(1 / self.completion, prepend=0.0)[:, None] * remainders)
 
     def optimism(self, covariance: Array, patients: Array, slopes: int) -> float:
